@@ -1,5 +1,6 @@
 const { setTimeout: sleep } = require('node:timers/promises');
 const { Refused, withConnection } = require('./connection');
+const { mainThreadMs } = require('./resident');
 
 /**
  * Has `clients` connections repeat `act(connection, index)` for `seconds`, or `most` times in all.
@@ -8,6 +9,7 @@ const { Refused, withConnection } = require('./connection');
  */
 async function drive(server, { clients, seconds = Infinity, most = Infinity, perSecond }, act) {
   const started = performance.now();
+  const threadBefore = mainThreadMs(server.pid);
   const latencies = [];
   const refused = [];
   let issued = 0;
@@ -33,7 +35,8 @@ async function drive(server, { clients, seconds = Infinity, most = Infinity, per
   await Promise.all(Array.from({ length: clients }, () => withConnection(server, repeat)));
   if (latencies.length === 0) throw new Error(`No request succeeded: ${refused[0]}`);
   const rate = (latencies.length * 1000) / (performance.now() - started);
-  return { done: latencies.length, rate, latencies, refused };
+  const threadMs = (mainThreadMs(server.pid) - threadBefore) / latencies.length;
+  return { done: latencies.length, rate, latencies, refused, threadMs };
 }
 
 /** `drive`, where a refusal would spoil the figure. */

@@ -2,7 +2,7 @@
 const STRIDE = 7919;
 
 /** SQL for the address of the account numbered `seq`. */
-const ADDRESS_SQL = "CONCAT('user', LPAD(seq, 7, '0'), 'a@example.com')";
+const ADDRESS_SQL = "CONCAT('user', LPAD(CONCAT(seq), 7, '0'), 'a@example.com')";
 
 /** Addresses with and without an account are equally long, and neighbours in the index. */
 function address(number, known = true) {

@@ -12,11 +12,13 @@ const within = (margin, middle) => ({
   holds: (value) => Math.abs(value - middle) <= margin,
 });
 
-/** The median of rounds that each give `{ rate, refused }`. */
+/** The median of rounds that each give `{ rate, refused }`, and perhaps `threadMs`. */
 function rateRow(name, rounds) {
   const rates = rounds.map(({ rate }) => rate);
   const refused = rounds.flatMap((round) => round.refused);
   const note = [`rounds: ${rates.map(figure).join(', ')}`];
+  if (rounds[0].threadMs)
+    note.push(`main thread ${figure(median(rounds.map(({ threadMs }) => threadMs)))} ms each`);
   if (refused.length > 0) note.push(`${refused.length} not counted, the first: ${refused[0]}`);
   return { name, value: median(rates), unit: '/s', note: note.join('; ') };
 }

@@ -6,4 +6,9 @@ function residentMiB(pid, field = 'VmRSS') {
   return Number(new RegExp(`${field}:\\s+(\\d+) kB`).exec(status)[1]) / 1024;
 }
 
-module.exports = { residentMiB };
+/** The milliseconds for which a process's main thread has run. Linux only. */
+function mainThreadMs(pid) {
+  return parseInt(fs.readFileSync(`/proc/${pid}/task/${pid}/schedstat`, 'utf8'), 10) / 1e6;
+}
+
+module.exports = { residentMiB, mainThreadMs };

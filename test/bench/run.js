@@ -2,33 +2,16 @@ const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
-const mysql = require('mysql2/promise');
 const { ROOT, cleanUpAll } = require('../support/machine');
-const { hasMariaDb, startMariaDb } = require('../support/mariadb');
 const { FULL, QUICK } = require('./plan');
 const { formatTable, isMissed } = require('./report');
+const { SERVERS, versionOf } = require('./servers');
 
-const PARTS = [
-  'accept',
-  'mail',
-  'idle',
-  'hash',
-  'page',
-  'timing',
-  'mixed',
-  'scale',
-  'memory',
-  'soak',
-  'start',
-  'import',
-];
-const USAGE = `Usage: npm run bench -- [--quick] [--profile] [PART...]\nParts: ${PARTS.join(' ')}`;
-const MARIADB_FLAGS = [
-  '--innodb-flush-log-at-trx-commit=1',
-  // Room for a million accounts and their tokens, as a server that held them would have.
-  '--innodb-buffer-pool-size=1G',
-  '--innodb-log-file-size=512M',
-];
+/** The parts that are run on each database. The others are run on MariaDB. */
+const ON_EACH = ['accept', 'mail', 'hash', 'guard', 'memory', 'timing', 'mixed'];
+const PARTS = [...ON_EACH, 'idle', 'page', 'scale', 'soak', 'start', 'import'];
+const USAGE = `Usage: npm run bench -- [--quick] [--profile] [--database ${Object.keys(SERVERS).join('|')}] [PART...]
+Parts: ${PARTS.join(' ')}`;
 
 function refuse(message) {
   console.error(message);
@@ -38,41 +21,38 @@ function refuse(message) {
 function readArguments() {
   try {
     const { values, positionals } = parseArgs({
-      options: { quick: { type: 'boolean' }, profile: { type: 'boolean' } },
+      options: {
+        quick: { type: 'boolean' },
+        profile: { type: 'boolean' },
+        database: { type: 'string' },
+      },
       allowPositionals: true,
     });
     const unknown = positionals.find((name) => !PARTS.includes(name));
     if (unknown) throw new Error(`There is no part "${unknown}"`);
+    if (values.database && !Object.hasOwn(SERVERS, values.database))
+      throw new Error(`There is no database "${values.database}"`);
     return { ...values, parts: positionals.length > 0 ? positionals : PARTS };
   } catch (error) {
     return refuse(`${error.message}\n${USAGE}`);
   }
 }
 
-async function describeMachine(databaseUrl) {
-  const connection = await mysql.createConnection(databaseUrl);
-  const [[{ version }]] = await connection.query('SELECT VERSION() AS version');
-  await connection.end();
+function describeMachine() {
   return [
     `${os.availableParallelism()} cores (${os.cpus()[0].model})`,
     `${Math.round(os.totalmem() / 2 ** 30)} GiB`,
     `load average ${os.loadavg()[0].toFixed(1)}`,
     `Node ${process.version}`,
-    version,
     `Better Auth ${require('./package.json').dependencies['better-auth']}`,
   ].join(', ');
 }
 
 /** Each part starts its own servers on its own databases. One that fails does not stop the others. */
-async function runParts({ parts, quick, profile }, databaseUrl, stopping) {
-  const plan = quick ? QUICK : FULL;
-  const stamp = new Date().toISOString().replace(/\W/g, '');
-  const profiles = profile && path.join(ROOT, '.data/profiles', stamp);
+async function runParts(parts, bench, stopping) {
+  const { plan, profiles } = bench;
   const rows = [];
   const failed = [];
-  console.log(await describeMachine(databaseUrl));
-  console.log(`${plan.users} accounts, ${plan.clients} connections, rounds: ${plan.rounds}`);
-
   for (const part of parts) {
     const started = performance.now();
     const overdue = setTimeout(
@@ -81,7 +61,7 @@ async function runParts({ parts, quick, profile }, databaseUrl, stopping) {
     );
     if (profiles) fs.mkdirSync(path.join(profiles, part), { recursive: true });
     try {
-      const measuring = require(`./parts/${part}`)({ plan, databaseUrl, profiles, part });
+      const measuring = require(`./parts/${part}`)({ ...bench, part });
       rows.push(...(await Promise.race([measuring, rejection(stopping.signal)])));
       console.error(`${part}: ${Math.round((performance.now() - started) / 1000)} s`);
     } catch (error) {
@@ -95,10 +75,31 @@ async function runParts({ parts, quick, profile }, databaseUrl, stopping) {
 
   console.log(`\n${formatTable(rows)}\n`);
   if (failed.length > 0) console.log(`Failed: ${failed.join(', ')}`);
-  if (stopping.signal.aborted) console.log(`Cut short: ${stopping.signal.reason}`);
   if (profiles) console.log(`CPU profiles, whose making slows Sparekey: ${profiles}`);
-  if (quick) console.log('A quick run shows that the parts work. Its figures say little.');
-  return failed.length === 0 && !stopping.signal.aborted && (quick || !rows.some(isMissed));
+  return failed.length === 0 && (plan === QUICK || !rows.some(isMissed));
+}
+
+async function runOn(dialect, parts, { plan, profiles }, stopping) {
+  const { title, start, numbers, analyse } = SERVERS[dialect];
+  const server = await start();
+  // Cleaning up waits for the database, which may be in the middle of a long statement.
+  const kill = () => server.signal('SIGKILL');
+  stopping.signal.addEventListener('abort', kill);
+  try {
+    console.log(`\nOn ${title} ${await versionOf(dialect, server.url)}`);
+    const bench = {
+      plan,
+      dialect,
+      databaseUrl: server.url,
+      numbers,
+      analyse,
+      profiles: profiles && path.join(profiles, dialect),
+    };
+    return await runParts(parts, bench, stopping);
+  } finally {
+    stopping.signal.removeEventListener('abort', kill);
+    await server.remove();
+  }
 }
 
 function rejection(signal) {
@@ -109,8 +110,16 @@ function rejection(signal) {
 }
 
 async function main() {
-  const options = readArguments();
-  if (!hasMariaDb) refuse('The benchmark needs mariadbd and mariadb-install-db');
+  const { parts, quick, profile, database } = readArguments();
+  const turns = (database ? [database] : Object.keys(SERVERS))
+    .map((dialect) => [
+      dialect,
+      parts.filter((part) => dialect === 'mysql' || ON_EACH.includes(part)),
+    ])
+    .filter(([, own]) => own.length > 0);
+  if (turns.length === 0) refuse(`Only these parts run on that database: ${ON_EACH.join(' ')}`);
+  for (const { title, isInstalled } of turns.map(([dialect]) => SERVERS[dialect]))
+    if (!isInstalled) refuse(`${title} is not installed. Install it, or choose with --database`);
 
   const stopping = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'])
@@ -119,17 +128,24 @@ async function main() {
 
   // Everything temporary goes under one folder, so that a step which is cut short leaves nothing.
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'sparekey-bench-'));
+  // Under root, PostgreSQL runs as another user, who must be able to pass through.
+  fs.chmodSync(folder, 0o711);
   process.env.TMPDIR = folder;
   process.on('exit', () => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
 
-  const mariaDb = await startMariaDb(MARIADB_FLAGS);
-  // Cleaning up waits for the database, which may be in the middle of a long statement.
-  stopping.signal.addEventListener('abort', () => mariaDb.signal('SIGKILL'));
-  try {
-    return await runParts(options, mariaDb.url, stopping);
-  } finally {
-    await mariaDb.remove();
+  const plan = quick ? QUICK : FULL;
+  const stamp = new Date().toISOString().replace(/\W/g, '');
+  const profiles = profile && path.join(ROOT, '.data/profiles', stamp);
+  console.log(describeMachine());
+  console.log(`${plan.users} accounts, ${plan.clients} connections, rounds: ${plan.rounds}`);
+  let passed = true;
+  for (const [dialect, own] of turns) {
+    if (!(await runOn(dialect, own, { plan, profiles }, stopping))) passed = false;
+    if (stopping.signal.aborted) break;
   }
+  if (stopping.signal.aborted) console.log(`Cut short: ${stopping.signal.reason}`);
+  if (quick) console.log('A quick run shows that the parts work. Its figures say little.');
+  return passed && !stopping.signal.aborted;
 }
 
 // Exits outright, since a part that was cut short may have left timers running.

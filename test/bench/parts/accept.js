@@ -56,7 +56,7 @@ module.exports = async function accept(bench) {
   const compare = (from, ours, theirs) => {
     const against = { ...rateRow(`Accepted, ${from}: Better Auth`, theirs), short: peer.name };
     return [
-      { ...rateRow(`Accepted, ${from}: Sparekey`, ours), against, target: atLeast(5) },
+      { ...rateRow(`Accepted, ${from}: Sparekey`, ours), against, target: atLeast(6) },
       against,
     ];
   };

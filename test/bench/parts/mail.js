@@ -20,7 +20,7 @@ async function sustain(subject, { clients, mailBacklog }, seconds) {
     return ((sink.links - from.links) * 1000) / (performance.now() - from.at);
   }
 
-  const [rate] = await Promise.all([
+  const [rate, { threadMs }] = await Promise.all([
     countLinks(),
     driveStrictly(subject, { clients, seconds: RAMP_SECONDS + seconds }, async (connection) => {
       await eventually(() => asked - sink.links < mailBacklog, `${subject.name} to send mail`);
@@ -29,7 +29,7 @@ async function sustain(subject, { clients, mailBacklog }, seconds) {
     }),
   ]);
   await settle(subject, asked);
-  return { rate, refused: [] };
+  return { rate, refused: [], threadMs };
 }
 
 module.exports = async function mail(bench) {

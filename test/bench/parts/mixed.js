@@ -24,6 +24,7 @@ module.exports = async function mixed(bench) {
     ]);
   await store(9, AT_EACH_END + 1, manyUsers - AT_EACH_END);
   await store(4, middle, middle + each);
+  await accounts.db.query(bench.analyse('sparekey_users'));
   const sparekey = await startSparekey(bench, accounts);
 
   const groups = {

@@ -1,14 +1,19 @@
 import { betterAuth } from 'better-auth';
-import { toNodeHandler } from 'better-auth/node';
+import { fromNodeHeaders, toNodeHandler } from 'better-auth/node';
 import express from 'express';
-import mysql from 'mysql2/promise';
 import nodemailer from 'nodemailer';
 
 const { DATABASE_URL, EMAIL_PORT, PORT } = process.env;
 const [task, password] = process.argv.slice(2);
 
-// Both pools are as large as Sparekey's.
-const database = mysql.createPool({ uri: DATABASE_URL, connectionLimit: 10, timezone: 'Z' });
+// Both pools are as large as Sparekey's. Only the driver in use is loaded.
+const database = DATABASE_URL.startsWith('mysql:')
+  ? (await import('mysql2/promise')).createPool({
+      uri: DATABASE_URL,
+      connectionLimit: 10,
+      timezone: 'Z',
+    })
+  : new (await import('pg')).Pool({ connectionString: DATABASE_URL, max: 10 });
 const mailer = nodemailer.createTransport({
   pool: true,
   host: '127.0.0.1',
@@ -49,8 +54,13 @@ if (task === 'prepare') {
   await auth.$context;
   express()
     .get('/readyz', async (_req, res) => {
-      await database.query('SELECT 1 FROM user LIMIT 1');
+      await database.query('SELECT 1 FROM account LIMIT 1');
       res.json({ status: 'ok' });
+    })
+    .get('/orders', async (req, res) => {
+      const session = await auth.api.getSession({ headers: fromNodeHeaders(req.headers) });
+      if (session) res.json({ email: session.user.email });
+      else res.sendStatus(401);
     })
     .all('/api/auth/*rest', toNodeHandler(auth))
     .listen(Number(PORT), '127.0.0.1');

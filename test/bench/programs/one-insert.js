@@ -1,12 +1,21 @@
 const express = require('express');
-const mysql = require('mysql2/promise');
 
-const pool = mysql.createPool({ uri: process.env.DATABASE_URL, connectionLimit: 10 });
+function connect(url) {
+  const sql = 'INSERT INTO requests (email) VALUES';
+  if (url.startsWith('mysql:')) {
+    const pool = require('mysql2/promise').createPool({ uri: url, connectionLimit: 10 });
+    return (email) => pool.execute(`${sql} (?)`, [email]);
+  }
+  const pool = new (require('pg').Pool)({ connectionString: url, max: 10 });
+  return (email) => pool.query(`${sql} ($1)`, [email]);
+}
+
+const insert = connect(process.env.DATABASE_URL);
 
 express()
   .get('/readyz', (_req, res) => res.json({ status: 'ok' }))
   .post('/', express.json(), async (req, res) => {
-    await pool.execute('INSERT INTO requests (email) VALUES (?)', [req.body.email]);
+    await insert(req.body.email);
     res.json({ status: 'ok' });
   })
   .listen(Number(process.env.PORT), '127.0.0.1');

@@ -5,8 +5,8 @@ const { PASSWORD } = require('../../support/visitor');
 const { startServer } = require('../children');
 
 /** Express with one INSERT a request. */
-async function startInsertFloor({ databaseUrl }) {
-  const db = await createDatabase('mysql', databaseUrl);
+async function startInsertFloor({ dialect, databaseUrl }) {
+  const db = await createDatabase(dialect, databaseUrl);
   await db.query('CREATE TABLE requests (id SERIAL, email VARCHAR(255) NOT NULL)');
   const program = require.resolve('../programs/one-insert.js');
   const server = await startServer([program], { DATABASE_URL: db.url });

@@ -8,21 +8,22 @@ const { startSink } = require('../sink');
 const PROGRAM = require.resolve('../programs/better-auth.mjs');
 const SETTINGS = { BETTER_AUTH_SECRET: randomBytes(32).toString('hex'), BETTER_AUTH_TELEMETRY: 0 };
 
-async function createAccounts({ databaseUrl, plan }) {
-  const db = await createDatabase('mysql', databaseUrl);
+async function createAccounts({ dialect, databaseUrl, plan, numbers, analyse }) {
+  const db = await createDatabase(dialect, databaseUrl);
   const output = await runNode([PROGRAM, 'prepare', PASSWORD], {
     ...SETTINGS,
     DATABASE_URL: db.url,
   });
   await db.query(
-    `INSERT INTO user (id, name, email, emailVerified, createdAt, updatedAt)
-     SELECT MD5(seq), 'Someone', ${ADDRESS_SQL}, 1, NOW(), NOW() FROM seq_1_to_${plan.users}`,
+    `INSERT INTO \`user\` (id, name, email, \`emailVerified\`, \`createdAt\`, \`updatedAt\`)
+     SELECT MD5(CONCAT(seq)), 'Someone', ${ADDRESS_SQL}, TRUE, NOW(), NOW() FROM ${numbers(plan.users)}`,
   );
   await db.query(
-    `INSERT INTO account (id, accountId, providerId, userId, password, createdAt, updatedAt)
-     SELECT id, id, 'credential', id, ?, NOW(), NOW() FROM user`,
+    `INSERT INTO account (id, \`accountId\`, \`providerId\`, \`userId\`, password, \`createdAt\`, \`updatedAt\`)
+     SELECT id, id, 'credential', id, ?, NOW(), NOW() FROM \`user\``,
     [/^hash (\S+)$/m.exec(output)[1]],
   );
+  for (const table of ['user', 'account']) await db.query(analyse(table));
   return { db, people: createPeople(plan.users) };
 }
 

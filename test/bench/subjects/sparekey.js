@@ -10,13 +10,16 @@ const { startSink } = require('../sink');
 const OK = '{"status":"ok"';
 
 /** Node's arguments for a `sparekey` command. */
-function command({ profiles, part }, ...args) {
-  const flags = profiles ? ['--cpu-prof', `--cpu-prof-dir=${path.join(profiles, part)}`] : [];
-  return [...flags, CLI, ...args];
+function command(bench, ...args) {
+  return [...profiling(bench), CLI, ...args];
 }
 
-async function createTables({ databaseUrl }, dialect = 'mysql') {
-  const db = await createDatabase(dialect, databaseUrl);
+function profiling({ profiles, part }) {
+  return profiles ? ['--cpu-prof', `--cpu-prof-dir=${path.join(profiles, part)}`] : [];
+}
+
+async function createTables(bench, dialect = bench.dialect) {
+  const db = await createDatabase(dialect, bench.databaseUrl);
   await runNode([CLI, 'migrate'], { DATABASE_URL: db.url });
   return db;
 }
@@ -26,9 +29,10 @@ async function createAccounts(bench, count) {
   const { hash } = await FORMATS.argon2id.hash(PASSWORD);
   await db.query(
     `INSERT INTO sparekey_users (id, email, password, created_at)
-     SELECT seq, ${ADDRESS_SQL}, ?, ? FROM seq_1_to_${count}`,
-    [hash, Date.now()],
+     SELECT seq, ${ADDRESS_SQL}, ?, ${Date.now()} FROM ${bench.numbers(count)}`,
+    [hash],
   );
+  await db.query(bench.analyse('sparekey_users'));
   return { db, people: createPeople(count) };
 }
 
@@ -68,10 +72,19 @@ function requests(people) {
 }
 
 /** The built `sparekey serve`. Every throttle counts; those that have a setting never refuse. */
-async function startSparekey(bench, accounts, ...flags) {
+function startSparekey(bench, accounts, ...flags) {
+  return start(bench, accounts, command(bench, 'serve', ...flags));
+}
+
+/** The same, mounted in an app that has a route of its own behind `requireUser`. */
+function startHost(bench) {
+  return start(bench, undefined, [...profiling(bench), require.resolve('../programs/host.js')]);
+}
+
+async function start(bench, accounts, args) {
   const { db, people } = accounts ?? (await createAccounts(bench, bench.plan.users));
   const sink = await startSink();
-  const server = await startServer(command(bench, 'serve', ...flags), {
+  const server = await startServer(args, {
     DATABASE_URL: db.url,
     EMAIL_HOST: '127.0.0.1',
     EMAIL_PORT: sink.port,
@@ -86,4 +99,4 @@ async function startSparekey(bench, accounts, ...flags) {
   return { name: 'Sparekey', ...server, ...requests(people), db, people, sink, isIdle };
 }
 
-module.exports = { command, createTables, createAccounts, startSparekey };
+module.exports = { command, createTables, createAccounts, startSparekey, startHost };
