@@ -61,16 +61,15 @@ export class Audit {
   ) {}
 
   /** Give the transaction of the change, if it has one. */
-  async record(newEntry: NewEntry, transaction?: Transaction): Promise<void> {
-    const { event, account, client, outcome = 'ok', at = this.clock() } = newEntry;
-    const who =
-      account === null || typeof account === 'string'
-        ? { userId: null, email: account }
-        : { userId: account.id, email: addressOf(account) };
-    const entry = { id: newId(), at, event, outcome, client, ...who };
-    await (transaction
-      ? this.db.models.AuditEntry.bulkCreate([entry], { transaction })
-      : this.insert(entry));
+  record(entry: NewEntry, transaction?: Transaction): Promise<void> {
+    return transaction ? this.recordAll([entry], transaction) : this.insert(this.build(entry));
+  }
+
+  recordAll(entries: NewEntry[], transaction: Transaction): Promise<void> {
+    return this.db.rows.AuditEntry.insert(
+      entries.map((entry) => this.build(entry)),
+      transaction,
+    );
   }
 
   /** For what strangers can cause at will: only so many an hour are kept. */
@@ -117,7 +116,21 @@ export class Audit {
     });
   }
 
+  private build({
+    event,
+    account,
+    client,
+    outcome = 'ok',
+    at = this.clock(),
+  }: NewEntry): AuditEntry {
+    const who =
+      account === null || typeof account === 'string'
+        ? { userId: null, email: account }
+        : { userId: account.id, email: addressOf(account) };
+    return { id: newId(), at, event, outcome, client, ...who };
+  }
+
   private readonly insert = batchedWrite((entries: AuditEntry[]) =>
-    this.db.retrying(() => this.db.models.AuditEntry.bulkCreate(entries)),
+    this.db.retrying(() => this.db.rows.AuditEntry.insert(entries)),
   );
 }

@@ -108,8 +108,11 @@ export class Changes {
   async closeOtherMailboxes(user: User, transaction: Transaction): Promise<void> {
     const { Change } = this.db.models;
     const now = this.clock();
-    const where = { userId: user.id, undoneAt: null, expiration: { [Op.gt]: now } };
-    const open = await Change.findAll({ where, order: ['serial'], transaction });
+    const open = await this.db.rows.Change.where(
+      'user_id = ? AND undone_at IS NULL AND expiration > ? ORDER BY serial',
+      [user.id, now],
+      transaction,
+    );
     const isOwn = ({ email }: Change): boolean =>
       (parseAddress(email) ?? email) === addressOf(user);
     const first = open.findIndex(isOwn);

@@ -14,6 +14,7 @@ import type { Links } from './links/links';
 import type { Challenges } from './proof/challenges';
 import type { Decoys } from './proof/decoys';
 import type { Keyring } from './proof/keyring';
+import type { SignIns } from './proof/sign-ins';
 import type { Sessions } from './sessions';
 import type { Counters } from './throttles/counters';
 import type { HostStore } from './users/host-store';
@@ -39,6 +40,7 @@ export interface Services {
   decoys: Decoys;
   links: Links;
   sessions: Sessions;
+  signIns: SignIns;
   changes: Changes;
   counters: Counters;
   audit: Audit;

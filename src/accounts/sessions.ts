@@ -3,6 +3,8 @@ import { literal, Op, type Transaction } from 'sequelize';
 import type { Session } from '../../models/session';
 import { sha256 } from '../base/digest';
 import { DAY, MINUTE, type Clock } from '../base/time';
+import { batched } from '../db/batch';
+import { binder, padded } from '../db/binder';
 import type { Database } from '../db/database';
 import type { Client } from './client';
 import { atomically, Rollback, type Outcome } from './outcome';
@@ -13,6 +15,8 @@ export const SIGN_IN_LIFETIME = 30 * DAY;
 const IDLE_LIMIT = 7 * DAY;
 const TIME_FOR_CODE = 10 * MINUTE;
 const MOST_LISTED = 50;
+/** Keeps a sign-in's columns apart from those of a users table, which USERS_WHERE may name bare. */
+const PREFIX = 'sk_session_';
 
 export interface SignedIn {
   session: Session;
@@ -21,19 +25,21 @@ export interface SignedIn {
 
 /** Sign-ins, keyed by the hash of a random cookie. */
 export class Sessions {
+  private readonly withOwner: (id: string) => Promise<SignedIn | null>;
+
   constructor(
     private readonly db: Database,
     private readonly clock: Clock,
     private readonly users: Users,
-  ) {}
+  ) {
+    this.withOwner =
+      users instanceof TableUsers
+        ? batched((ids) => this.joinTo(users, ids))
+        : (id) => this.askStore(id);
+  }
 
-  /** Gives the secret for the browser to hold. */
-  async start(
-    user: User,
-    stage: Session['stage'],
-    client: Client,
-    transaction: Transaction,
-  ): Promise<string> {
+  /** A row for `store`, and the secret for the browser to hold. */
+  build(user: User, stage: Session['stage'], client: Client): { session: Session; secret: string } {
     const secret = randomBytes(32).toString('hex');
     const now = this.clock();
     const session = {
@@ -48,22 +54,35 @@ export class Sessions {
       seenAt: now,
       expiration: now + (stage === 'signed-in' ? IDLE_LIMIT : TIME_FOR_CODE),
     };
-    await this.db.models.Session.bulkCreate([session], { transaction });
-    return secret;
+    return { session, secret };
   }
 
+  store(sessions: Session[], transaction: Transaction): Promise<void> {
+    return this.db.rows.Session.insert(sessions, transaction);
+  }
+
+  /** One statement, and one more each minute to note that the sign-in is in use. */
   async find(secret: string | undefined, stage: Session['stage']): Promise<SignedIn | null> {
     if (!secret) return null;
     const now = this.clock();
-    const session = await this.db.models.Session.findByPk(sha256(secret));
-    if (session?.stage !== stage || session.expiration <= now) return null;
-    const user = await this.users.byId(session.userId);
-    if (!user || fingerprint(user) !== session.fingerprint) return null;
-    if (stage === 'signed-in' && now - session.seenAt >= MINUTE) {
-      const expiration = Math.min(now + IDLE_LIMIT, session.createdAt + SIGN_IN_LIFETIME);
-      await this.db.retrying(() => session.update({ seenAt: now, expiration }));
-    }
-    return { session, user };
+    const found = await this.withOwner(sha256(secret));
+    if (!found) return null;
+    const { session, user } = found;
+    if (session.stage !== stage || session.expiration <= now) return null;
+    if (fingerprint(user) !== session.fingerprint) return null;
+    if (stage !== 'signed-in' || now - session.seenAt < MINUTE) return found;
+    const seen = {
+      seenAt: now,
+      expiration: Math.min(now + IDLE_LIMIT, session.createdAt + SIGN_IN_LIFETIME),
+    };
+    await this.db.retrying(() =>
+      this.db.rows.Session.update('seen_at = ?, expiration = ?', 'id = ?', [
+        now,
+        seen.expiration,
+        session.id,
+      ]),
+    );
+    return { session: { ...session, ...seen }, user };
   }
 
   /** Rolls `transaction` back unless the sign-in still stands. If it does, it cannot end meanwhile, since its row is written. */
@@ -105,11 +124,8 @@ export class Sessions {
     );
   }
 
-  endAll(userId: string, transaction: Transaction, except?: string): Promise<number> {
-    return this.db.models.Session.destroy({
-      where: { userId, ...(except && { id: { [Op.ne]: except } }) },
-      transaction,
-    });
+  endAll(userId: string, transaction: Transaction, except = ''): Promise<number> {
+    return this.db.rows.Session.delete('user_id = ? AND id <> ?', [userId, except], transaction);
   }
 
   /** Keeps an account's sign-ins alive when it gets a new address, or its password a new hash. */
@@ -127,6 +143,28 @@ export class Sessions {
       { fingerprint: fingerprint(after) },
       { where: { id }, transaction },
     );
+  }
+
+  private async joinTo(users: TableUsers, ids: string[]): Promise<(id: string) => SignedIn | null> {
+    const { Session } = this.db.rows;
+    const { bind, values } = binder();
+    const ours = `SELECT ${Session.columns(PREFIX)} FROM sparekey_sessions WHERE id IN (${padded(ids).map(bind).join()})`;
+    const found = (await users.joinedTo(ours, `${PREFIX}userId`, values)).map(({ row, user }) => ({
+      session: Session.read(row, PREFIX),
+      user,
+    }));
+    return (id) => {
+      // A host's view may hold an id twice, and then names nobody.
+      const [first, second] = found.filter(({ session }) => session.id === id);
+      return first && !second ? first : null;
+    };
+  }
+
+  private async askStore(id: string): Promise<SignedIn | null> {
+    const [session] = await this.db.rows.Session.having('id', id);
+    const user =
+      session && session.expiration > this.clock() && (await this.users.byId(session.userId));
+    return user ? { session, user } : null;
   }
 }
 

@@ -5,6 +5,7 @@ import { Links } from '../accounts/links/links';
 import { Challenges } from '../accounts/proof/challenges';
 import { Decoys } from '../accounts/proof/decoys';
 import { Keyring } from '../accounts/proof/keyring';
+import { SignIns } from '../accounts/proof/sign-ins';
 import { Sessions } from '../accounts/sessions';
 import { Counters } from '../accounts/throttles/counters';
 import { checkIdOwner } from '../accounts/users/id-owner';
@@ -107,6 +108,8 @@ async function assemble(
   });
 
   const counters = new Counters(db, clock, events);
+  const sessions = new Sessions(db, clock, users);
+  const audit = new Audit(db, clock, counters);
   return {
     config,
     clock,
@@ -119,13 +122,14 @@ async function assemble(
     counters,
     queue: new Queue(db, clock),
     policy: new Policy(config, hasher, log),
-    // Wide enough to keep the hashers busy, narrow enough that a reset never waits long behind sign-ins.
-    passwordChecks: new BoundedQueue(3 * HASHES_AT_ONCE, MOST_SIGN_INS_WAITING),
+    // Sign-ins wait here and not at the hasher, so that a reset never waits long behind them.
+    passwordChecks: new BoundedQueue(HASHES_AT_ONCE, MOST_SIGN_INS_WAITING),
     decoys: new Decoys(users, hasher, log),
     links: new Links(db, clock, config),
-    sessions: new Sessions(db, clock, users),
+    sessions,
+    signIns: new SignIns({ db, counters, sessions, audit }),
     changes: new Changes(db, clock, config),
-    audit: new Audit(db, clock, counters),
+    audit,
     keyring: new Keyring(encryptionKeys(config)),
     challenges: new Challenges(db, clock),
     mailer: new Mailer(config, texts, views, events),

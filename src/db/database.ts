@@ -4,11 +4,13 @@ import { defineModels, type Models } from '../../models';
 import { SECOND } from '../base/time';
 import type { Connection, Dialect } from './dialects/dialect';
 import { Failover } from './failover';
+import { rowsOfModels, type RowsOfModels } from './rows';
 
 const RETRY_FOR = 5 * SECOND;
 
 export class Database implements Connection {
   readonly models: Models;
+  readonly rows: RowsOfModels;
   /** Writes that have been asked for and have not ended. */
   writing = 0;
   private readonly failover: Failover | undefined;
@@ -19,6 +21,7 @@ export class Database implements Connection {
     readonly dialect: Dialect,
   ) {
     this.models = defineModels(sequelize);
+    this.rows = rowsOfModels(this, this.models);
     dialect.addHooks?.(sequelize);
     if (dialect.readOnlySettings) this.failover = new Failover(sequelize, dialect.readOnlySettings);
   }

@@ -24,6 +24,11 @@ export interface Lane {
   state: 'new' | 'retry' | 'suspect';
 }
 
+export interface NewJob {
+  kind: string;
+  payload: object;
+}
+
 function storable(cause: string): string {
   return Array.from(cause).slice(0, 500).join('');
 }
@@ -72,7 +77,7 @@ export class Queue {
     runAt = this.clock(),
   ): Promise<string> {
     const job = { ...this.build(kind, payload), runAt };
-    await this.db.models.Job.bulkCreate([job], { transaction });
+    await this.db.rows.Job.insert([job], transaction);
     transaction.afterCommit(() => this.setAlarm(runAt));
     return job.id;
   }
@@ -84,11 +89,29 @@ export class Queue {
     this.setAlarm();
   }
 
+  /** How many more jobs `enqueue` would take. It may read the table, so ask before a transaction. */
+  async room(): Promise<number> {
+    const { fresh, retrying } = await this.countDepth();
+    return retrying >= MOST_RETRYING ? 0 : Math.max(0, MOST_WAITING - fresh);
+  }
+
+  /** `enqueue`, for several jobs that there is `room` for. */
+  async enqueueAll(jobs: NewJob[], transaction: Transaction): Promise<void> {
+    await this.db.rows.Job.insert(
+      jobs.map(({ kind, payload }) => this.build(kind, payload)),
+      transaction,
+    );
+    transaction.afterCommit(() => {
+      this.depth.fresh += jobs.length;
+      if (jobs.length > 0) this.setAlarm();
+    });
+  }
+
   /** Queues a job under an id of the caller's. Null while another job has that id. */
   async enqueueAs(id: string, kind: string, payload: object, runAt: number): Promise<Job | null> {
     const job = { ...this.build(kind, payload), id, runAt };
     try {
-      await this.db.retrying(() => this.db.models.Job.bulkCreate([job]));
+      await this.db.retrying(() => this.db.rows.Job.insert([job]));
       return job;
     } catch (error) {
       if (isDuplicate(error)) return null;
@@ -145,21 +168,18 @@ export class Queue {
 
   /** The UPDATE repeats the condition that a job is due, so each goes to one worker. */
   async claimByIds(ids: string[]): Promise<Job[]> {
-    const { Job } = this.db.models;
+    const { Job } = this.db.rows;
     const now = this.clock();
-    const lease = { lease: this.worker, runAt: now + LEASE };
+    const lease = [this.worker, now + LEASE];
     // `crashes` comes first: MySQL assigns from left to right, and it must see the old lease.
-    const counts = {
-      crashes: literal('CASE WHEN lease IS NULL THEN 0 ELSE crashes + 1 END'),
-      attempts: literal('attempts + 1'),
-    };
     await this.db.retrying(() =>
       Job.update(
-        { ...counts, ...lease },
-        { where: { id: ids, runAt: { [Op.lte]: now } }, validate: false },
+        'crashes = CASE WHEN lease IS NULL THEN 0 ELSE crashes + 1 END, attempts = attempts + 1, lease = ?, run_at = ?',
+        'id IN (?) AND run_at <= ?',
+        [...lease, ids, now],
       ),
     );
-    return Job.findAll({ where: { id: ids, ...lease }, order: ['id'] });
+    return Job.where('id IN (?) AND lease = ? AND run_at = ? ORDER BY id', [ids, ...lease]);
   }
 
   async renew(ids: string[]): Promise<void> {
@@ -168,9 +188,7 @@ export class Queue {
 
   /** A job whose id is used again is spared by its lease. */
   readonly finish = batchedWrite((ids: string[]) =>
-    this.db.retrying(() =>
-      this.db.models.Job.destroy({ where: { id: ids, lease: { [Op.ne]: null } } }),
-    ),
+    this.db.retrying(() => this.db.rows.Job.delete('id IN (?) AND lease IS NOT NULL', [ids])),
   );
 
   /** Hands jobs back without counting the attempt. */
@@ -252,12 +270,8 @@ export class Queue {
   }
 
   private readonly insert = batched(async (jobs: Job[]) => {
-    const { fresh, retrying } = await this.countDepth();
-    const admitted = jobs.slice(
-      0,
-      retrying >= MOST_RETRYING ? 0 : Math.max(0, MOST_WAITING - fresh),
-    );
-    await this.db.retrying(() => this.db.models.Job.bulkCreate(admitted));
+    const admitted = jobs.slice(0, await this.room());
+    await this.db.retrying(() => this.db.rows.Job.insert(admitted));
     this.depth.fresh += admitted.length;
     return (job) => admitted.includes(job);
   });

@@ -1,6 +1,6 @@
 import type { Request, RequestHandler, Response } from 'express';
 import { fail } from '../accounts/outcome';
-import { throttleClient } from '../accounts/throttles/failed-attempts';
+import { throttleClient } from '../accounts/throttles/client-limit';
 import { describeError, Unavailable } from '../base/errors';
 import { errorFields } from '../base/log';
 import { isForwarded } from '../base/network';
@@ -20,8 +20,8 @@ const RETRY_AFTER_SECONDS = 5;
 export interface Form<Field extends string> {
   required?: readonly Field[];
   optional?: readonly Field[];
-  /** Which submissions count against the client's limit. The default is all. */
-  throttle?: 'failures' | 'none';
+  /** Which submissions count against the client's limit. The default is all. With `own`, `submit` counts them in commits that it makes anyway. */
+  throttle?: 'failures' | 'own' | 'none';
   /** An absent optional field is empty. */
   submit(request: RequestContext, fields: Record<Field, string>): Promise<Reply | Problem>;
   /** The form once more, with what was typed. */
@@ -84,7 +84,7 @@ export class Pipeline {
           form.submit(request, fields as Record<Field, string>);
         const result =
           checkFields(read.body, required, optional) ??
-          (await (form.throttle === 'none'
+          (await (form.throttle === 'none' || form.throttle === 'own'
             ? submit()
             : throttleClient(this.services, request.client, submit, form.throttle && hasProved)));
         if (!('ok' in result)) return result;

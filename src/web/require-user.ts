@@ -5,15 +5,19 @@ import type { SignedIn } from '../accounts/sessions';
 import type { User } from '../accounts/users/user';
 import { SetupError } from '../base/errors';
 import type { SparekeyUser } from '../settings/options';
+import { readCookie } from './cookie';
 import { isAnothersForm, newOnce } from './double-click';
 import { localPath } from './local-path';
 import type { Pipeline } from './pipeline';
 import { errorPage, type Reply } from './reply';
-import { RequestContext } from './request-context';
+import type { RequestContext } from './request-context';
 
-export async function findSignIn({ services, cookie }: RequestContext): Promise<SignedIn | null> {
+export async function findSignIn({
+  services,
+  req,
+}: Pick<RequestContext, 'services' | 'req'>): Promise<SignedIn | null> {
   await services.ready();
-  return services.sessions.find(cookie, 'signed-in');
+  return services.sessions.find(readCookie(services.config, req, 'signIn'), 'signed-in');
 }
 
 function signInFirst(request: RequestContext, next: string | null, notice?: string): Reply {
@@ -82,7 +86,7 @@ export function createRequireUser(pipeline: Pipeline): RequestHandler {
       );
       return;
     }
-    findSignIn(new RequestContext(services, req)).then(
+    findSignIn({ services, req }).then(
       (signedIn) => {
         if (!signedIn) return refuse(req, res, next);
         const user: SparekeyUser = { id: signedIn.user.id, email: signedIn.user.email };

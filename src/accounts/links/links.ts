@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { Op, type Transaction } from 'sequelize';
+import type { Transaction } from 'sequelize';
 import { newId } from '../../../models/columns';
 import type { Purpose, ResetToken } from '../../../models/reset-token';
 import { sha256 } from '../../base/digest';
 import { SECOND, type Clock } from '../../base/time';
-import { batched, batchedWrite } from '../../db/batch';
+import { batchedWrite } from '../../db/batch';
 import type { Database } from '../../db/database';
 import { isDuplicate } from '../../db/errors';
 import type { Config } from '../../settings/config';
@@ -57,18 +57,15 @@ export class Links {
     private readonly config: Config,
   ) {}
 
-  find(token: string): Promise<Link | null> {
-    return this.db.models.ResetToken.findOne({ where: { token: sha256(token) } });
+  async find(token: string): Promise<Link | null> {
+    return (await this.db.rows.ResetToken.having('token', sha256(token)))[0] ?? null;
   }
 
   /** Oldest first. */
-  readonly history = batched(async (emails: string[]) => {
-    const links: Link[] = await this.db.models.ResetToken.findAll({ where: { email: emails } });
-    const sorted = links
-      .sort((a, b) => a.serial - b.serial)
-      .map((link) => ({ link, email: link.email }));
-    return (email) => sorted.filter((each) => each.email === email).map(({ link }) => link);
-  });
+  async history(email: string): Promise<Link[]> {
+    const links = await this.db.rows.ResetToken.having('email', email);
+    return links.sort((a, b) => a.serial - b.serial);
+  }
 
   /**
    * Makes a link that is about to be mailed. Null when someone else has made one since `history` was
@@ -93,7 +90,7 @@ export class Links {
   /** Makes a link that is handed over at once, and ends the older ones. Fails if someone else came first. */
   async mintWithin(draft: LinkDraft, transaction: Transaction): Promise<Minted> {
     const minted = this.build(draft, 0);
-    await this.db.models.ResetToken.bulkCreate([minted.link], { transaction });
+    await this.db.rows.ResetToken.insert([minted.link], transaction);
     await this.replace(replacedBy(minted.link, draft.history), transaction);
     return minted;
   }
@@ -103,8 +100,8 @@ export class Links {
     await this.db.retrying(() =>
       this.replace(sent.flatMap(({ link, history }) => replacedBy(link, history))),
     );
-    const where = { id: sent.map(({ link }) => link.id) };
-    await this.db.retrying(() => this.db.models.ResetToken.update({ unsent: 0 }, { where }));
+    const ids = sent.map(({ link }) => link.id);
+    await this.db.retrying(() => this.db.rows.ResetToken.update('unsent = 0', 'id IN (?)', [ids]));
   });
 
   /** Records that a link's mail failed. The row stays as the record of an attempt, in place of the job's earlier ones. */
@@ -144,32 +141,31 @@ export class Links {
   /** True for exactly one caller. */
   async spend(id: string, transaction: Transaction): Promise<boolean> {
     const now = this.clock();
-    const where = { id, ended: null, expiration: { [Op.gt]: now } };
-    const [changed] = await this.db.models.ResetToken.update(
-      { used: now, ended: 'used' },
-      { where, transaction },
+    const changed = await this.db.rows.ResetToken.update(
+      "used = ?, ended = 'used'",
+      'id = ? AND ended IS NULL AND expiration > ?',
+      [now, id, now],
+      transaction,
     );
     return changed === 1;
   }
 
   async endAll(email: string, transaction: Transaction): Promise<void> {
-    await this.db.models.ResetToken.update(
-      { ended: 'outdated' },
-      { where: { email, ended: null }, transaction },
+    await this.db.rows.ResetToken.update(
+      "ended = 'outdated'",
+      'email = ? AND ended IS NULL',
+      [email],
+      transaction,
     );
   }
 
   /** Ends the account's links that confirm a new address, but for those to the address `except`. */
-  async endAddressLinks(userId: string, transaction: Transaction, except?: string): Promise<void> {
-    const where = {
-      userId,
-      purpose: 'address',
-      ended: null,
-      ...(except && { email: { [Op.ne]: except } }),
-    };
-    await this.db.models.ResetToken.update(
-      { ended: except ? 'replaced' : 'outdated' },
-      { where, transaction },
+  async endAddressLinks(userId: string, transaction: Transaction, except = ''): Promise<void> {
+    await this.db.rows.ResetToken.update(
+      'ended = ?',
+      "user_id = ? AND purpose = 'address' AND ended IS NULL AND email <> ?",
+      [except ? 'replaced' : 'outdated', userId, except],
+      transaction,
     );
   }
 
@@ -188,12 +184,17 @@ export class Links {
   }
 
   private readonly insert = batchedWrite((links: Link[]) =>
-    this.db.retrying(() => this.db.models.ResetToken.bulkCreate(links)),
+    this.db.retrying(() => this.db.rows.ResetToken.insert(links)),
   );
 
   private async replace(links: Link[], transaction?: Transaction): Promise<void> {
     if (links.length === 0) return;
-    const where = { id: links.map(({ id }) => id), ended: null };
-    await this.db.models.ResetToken.update({ ended: 'replaced' }, { where, transaction });
+    const ids = links.map(({ id }) => id);
+    await this.db.rows.ResetToken.update(
+      "ended = 'replaced'",
+      'id IN (?) AND ended IS NULL',
+      [ids],
+      transaction,
+    );
   }
 }

@@ -68,11 +68,9 @@ async function removeNewCredentials(
   client: Client,
   transaction: Transaction,
 ): Promise<Mail['credentials']> {
-  const removed =
-    plan?.credentials ??
-    (await storedCredentials(services, user, transaction)).filter((each) =>
-      isRecent(services, each),
-    );
+  const stored = plan ? [] : await storedCredentials(services, user, transaction);
+  if (!plan && stored.length === 0) return undefined;
+  const removed = plan?.credentials ?? stored.filter((each) => isRecent(services, each));
   for (const credential of removed) {
     await deleteCredential(services, credential, transaction);
     const event = KINDS[credential.kind].removed;

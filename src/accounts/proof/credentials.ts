@@ -40,8 +40,7 @@ export function storedCredentials(
   user: User,
   transaction?: Transaction,
 ): Promise<Credential[]> {
-  const where = { userId: user.id };
-  return db.models.Credential.findAll({ where, order: ['createdAt', 'id'], transaction });
+  return db.rows.Credential.where('user_id = ? ORDER BY created_at, id', [user.id], transaction);
 }
 
 /** Those that open the account, oldest first. */

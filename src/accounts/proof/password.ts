@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '../client';
-import { fail, type Outcome } from '../outcome';
+import { fail, type Failure, type Outcome } from '../outcome';
 import type { Uses } from '../services';
-import type { Counted } from '../throttles/counters';
+import type { Attempt, Counted, Refusal } from '../throttles/counters';
 import { auditFailedAttempt, throttled } from '../throttles/failed-attempts';
 import {
   CONFIRMED_CHANGES,
@@ -16,70 +16,84 @@ export type PasswordCheck = Uses<
   'passwordChecks' | 'counters' | 'users' | 'decoys' | 'hasher' | 'queue' | 'log'
 >;
 
-/** `user` is null for a wrong password. `wait` is how long that answer must then be held back. */
-interface Comparison {
-  user: User | null;
-  wait: number;
+/** What a right password is for. */
+export interface PasswordUse<Result> {
+  /** One more limit, which is counted together with the password's. */
+  also?: Counted;
+  /** Runs once the password is found right, while the attempt is still under way. */
+  run(user: User, attempt: Attempt): Promise<Result>;
+  /** Whether `also` takes the attempt back. The password's own limits do so for any right password. */
+  isFree?(result: Result): boolean;
 }
 
 /** Checks a password under the throttles. They count wrong ones by address, whether or not it has an account. */
-export async function checkPassword(
+export async function tryPassword<Result>(
   services: PasswordCheck,
-  email: string,
-  password: string,
+  { email, password }: { email: string; password: string },
   client: Client,
-): Promise<Outcome<{ user: User }>> {
-  const { passwordChecks, counters } = services;
+  use: PasswordUse<Result>,
+): Promise<{ result: Result | Failure } | Refusal> {
+  const { counters } = services;
+  const also = use.also ? [use.also] : [];
   const byClient: Counted = [SIGN_IN_BY_CLIENT, email, client.network];
-  const under = (...limits: Counted[]): ReturnType<typeof counters.attempt<Comparison>> =>
+  const under = (...limits: Counted[]): Promise<{ result: { used: Result } | null } | Refusal> =>
     counters.attempt(
-      limits,
-      () => compare(services, email, password),
-      ({ user }) => user !== null,
+      [...also, ...limits],
+      async (attempt) => {
+        const user = await compare(services, email, password);
+        return user && { used: await use.run(user, attempt) };
+      },
+      (result, limit) =>
+        result !== null && (limit !== use.also?.[0] || (use.isFree?.(result.used) ?? true)),
     );
 
-  const attempt = await passwordChecks.run(async () => {
-    const first = await under(byClient, [SIGN_IN_BY_ACCOUNT, email]);
-    const isExempt =
-      'limit' in first &&
-      first.limit === SIGN_IN_BY_ACCOUNT &&
-      (await counters.isSet(PROVEN_CLIENT, email, client.network));
-    return isExempt ? under(byClient) : first;
-  });
-  if ('exceeded' in attempt)
-    return throttled(services, attempt.exceeded, 'sign-in-limit', email, client);
-
-  const { user, wait } = attempt.result;
-  if (user) return { ok: true, user };
-  await sleep(wait);
+  await services.passwordChecks.gather();
+  const first = await under(byClient, [SIGN_IN_BY_ACCOUNT, email]);
+  const isExempt =
+    'limit' in first &&
+    first.limit === SIGN_IN_BY_ACCOUNT &&
+    (await counters.isSet(PROVEN_CLIENT, email, client.network));
+  const attempt = isExempt ? await under(byClient) : first;
+  if ('limit' in attempt) return attempt;
+  if (attempt.result) return { result: attempt.result.used };
   await auditFailedAttempt(services, {
     event: 'sign-in-failed',
     outcome: 'credentials-wrong',
     email,
     client: client.address,
   });
-  return fail('credentials-wrong');
+  return { result: fail('credentials-wrong') };
 }
 
-/** Costs one hash, with an account or without. */
+/** Gives the account whose password this is. A failure costs one hash and takes the same time, with an account or without. */
 async function compare(
   services: PasswordCheck,
   email: string,
   password: string,
-): Promise<Comparison> {
-  const { decoys, hasher } = services;
+): Promise<User | null> {
+  const { decoys, hasher, passwordChecks } = services;
   const decoy = await decoys.for(email);
   const hashes = hasher.spellings(password).length;
-  const failureTime = decoys.slowestCheck() * hashes;
 
-  const started = performance.now();
+  const asked = performance.now();
   const [user, duplicate] = await findAccounts(services, email);
+  const lookUp = performance.now() - asked;
   const stored =
     user?.password && !duplicate && hasher.kindOf(user.password) ? user.password : null;
-  const matches = await hasher.verify(password, stored ?? decoy);
-  const took = performance.now() - started;
-  decoys.observe(stored ?? decoy, took / hashes);
-  return { user: user && stored && matches ? user : null, wait: Math.max(0, failureTime - took) };
+  const { matches, failureAt } = await passwordChecks.run(async () => {
+    // The look-up counts as part of the check, since finding a row takes longer than finding none.
+    const started = performance.now() - lookUp;
+    const failureAt = started + decoys.slowestCheck() * hashes;
+    const matches = await hasher.verify(password, stored ?? decoy);
+    decoys.observe(stored ?? decoy, (performance.now() - started) / hashes);
+    return { matches, failureAt };
+  });
+  if (user && stored && matches) {
+    await passwordChecks.gather();
+    return user;
+  }
+  await sleep(Math.max(0, failureAt - performance.now()));
+  return null;
 }
 
 /** For someone signed in who must prove the password again. */
@@ -89,11 +103,12 @@ export async function confirmPassword(
   password: string,
   client: Client,
 ): Promise<Outcome> {
-  const checked = await checkPassword(services, addressOf(user), password, client);
-  if (!checked.ok) return checked.code === 'credentials-wrong' ? fail('password-wrong') : checked;
-  if (checked.user.id !== user.id) return fail('password-wrong');
+  const email = addressOf(user);
+  const tried = await tryPassword(services, { email, password }, client, {
+    run: ({ id }) => Promise.resolve(id),
+  });
+  if ('limit' in tried) return throttled(services, tried.exceeded, 'sign-in-limit', email, client);
+  if (tried.result !== user.id) return fail('password-wrong');
   const exceeded = await services.counters.take(CONFIRMED_CHANGES, user.id);
-  return exceeded
-    ? throttled(services, exceeded, 'change-limit', addressOf(user), client)
-    : { ok: true };
+  return exceeded ? throttled(services, exceeded, 'change-limit', email, client) : { ok: true };
 }

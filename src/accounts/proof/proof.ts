@@ -4,11 +4,13 @@ import type { Client } from '../client';
 import { atomically, fail, Rollback, type Failure, type Outcome } from '../outcome';
 import type { Uses } from '../services';
 import { whileSignedIn, type SignedIn } from '../sessions';
+import type { Attempt } from '../throttles/counters';
 import type { User } from '../users/user';
 import { listCredentials, removeCredential } from './credentials';
 import { checkSecondStep, type Ask, type PasskeyCheck, type SecondStep } from './passkey';
 import { confirmPassword, type PasswordCheck } from './password';
-import { checkCode, type CheckedCode, type CodeCheck } from './second-factor';
+import { checkCode, NO_CODE_NEEDED, type CheckedCode, type CodeCheck } from './second-factor';
+import type { Guard } from './sign-ins';
 
 /** What someone gives to show that an account is theirs. */
 export interface Proof {
@@ -17,13 +19,10 @@ export interface Proof {
 }
 
 export type Proving = PasswordCheck & CodeCheck & Uses<'sessions' | 'changes' | 'ownTable'>;
-export type SigningIn = CodeCheck & PasskeyCheck & Uses<'sessions'>;
+export type SigningIn = CodeCheck & PasskeyCheck & Uses<'sessions' | 'signIns'>;
 
 /** A `ticket` stands for the first step while the code is asked for, so that it need not be taken twice. */
 export type SignInResult = { ok: true; cookie: string } | (Failure & { ticket?: string });
-
-/** Work in the transaction of a sign-in, which throws `Rollback` if the sign-in must not happen. */
-type Guard = (transaction: Transaction) => Promise<void>;
 
 /** Asks someone signed in for all that the account has: its password, and a code if it has a second factor. */
 export async function checkProof(
@@ -81,9 +80,9 @@ export async function startSignIn(
   user: User,
   second: SecondStep,
   client: Client,
-  { ticket, guard }: { ticket?: string; guard?: Guard } = {},
+  { ticket, guard, attempt }: { ticket?: string; guard?: Guard; attempt?: Attempt } = {},
 ): Promise<SignInResult> {
-  const { sessions } = services;
+  const { sessions, signIns } = services;
   const code = await checkSecondStep(
     services,
     passkeyForTicket(user, ticket ?? ''),
@@ -92,32 +91,21 @@ export async function startSignIn(
   );
   const result = !code.ok
     ? code
-    : await completeSignIn(services, user, client, async (transaction) => {
-        if (ticket && !(await sessions.end(ticket, transaction)))
-          throw new Rollback('sign-in-required');
-        await guard?.(transaction);
-        await code.spend(transaction);
-      });
+    : code === NO_CODE_NEEDED && !ticket && !guard
+      ? await signIns.complete({ user, client, attempt })
+      : await signIns.complete({ user, client, attempt }, async (transaction) => {
+          if (ticket && !(await sessions.end(ticket, transaction)))
+            throw new Rollback('sign-in-required');
+          await guard?.(transaction);
+          await code.spend(transaction);
+        });
   if (result.ok || result.code === 'sign-in-required') return result;
   if (ticket) return { ...result, ticket };
   const waiting = await atomically(services, async (transaction) => {
     await guard?.(transaction);
-    return { ticket: await sessions.start(user, 'needs-code', client, transaction) };
+    const { session, secret } = sessions.build(user, 'needs-code', client);
+    await sessions.store([session], transaction);
+    return { ticket: secret };
   });
   return waiting.ok ? { ...result, ticket: waiting.ticket } : waiting;
-}
-
-/** Signs in someone who has nothing more to prove. */
-export function completeSignIn(
-  services: Uses<'db' | 'sessions' | 'audit'>,
-  user: User,
-  client: Client,
-  guard: Guard,
-): Promise<Outcome<{ cookie: string }>> {
-  const { sessions, audit } = services;
-  return atomically(services, async (transaction) => {
-    await guard(transaction);
-    await audit.record({ event: 'sign-in', account: user, client: client.address }, transaction);
-    return { cookie: await sessions.start(user, 'signed-in', client, transaction) };
-  });
 }

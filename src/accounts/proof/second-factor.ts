@@ -14,8 +14,15 @@ export type CodeCheck = Announcing & Uses<'db' | 'keyring' | 'counters' | 'log'>
 /** `spend` uses the code up in the transaction of whatever it allows, and undoes that if another came first. */
 export type CheckedCode = Outcome<{ spend: (transaction: Transaction) => Promise<void> }>;
 
-export async function hasSecondFactor({ db }: Uses<'db'>, user: User): Promise<boolean> {
-  return (await db.models.SecondFactor.findByPk(user.id)) !== null;
+/** What `checkCode` gives for an account with no second factor. */
+export const NO_CODE_NEEDED: CheckedCode = { ok: true, spend: () => Promise.resolve() };
+
+async function findFactor({ db }: Uses<'db'>, user: User): Promise<SecondFactor | undefined> {
+  return (await db.rows.SecondFactor.having('userId', user.id))[0];
+}
+
+export async function hasSecondFactor(services: Uses<'db'>, user: User): Promise<boolean> {
+  return (await findFactor(services, user)) !== undefined;
 }
 
 /** Call only once the password or the link is proved: the answer shows whether there is a second factor. */
@@ -27,9 +34,9 @@ export async function checkCode(
   /** Whose allowance wrong codes use up. */
   guesser = user.id,
 ): Promise<CheckedCode> {
-  const { SecondFactor, RecoveryCode } = services.db.models;
-  const factor = await SecondFactor.findByPk(user.id);
-  if (!factor) return { ok: true, spend: () => Promise.resolve() };
+  const { RecoveryCode } = services.db.models;
+  const factor = await findFactor(services, user);
+  if (!factor) return NO_CODE_NEEDED;
   const code = tidyCode(typed);
   if (code === '') return fail('otp-required');
 

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { literal, Op, type Transaction } from 'sequelize';
+import type { Transaction } from 'sequelize';
 import type { Counter } from '../../../models/counter';
 import { sha256 } from '../../base/digest';
 import type { Events } from '../../base/events';
-import { SECOND, type Clock } from '../../base/time';
-import { batched } from '../../db/batch';
+import { MINUTE, SECOND, type Clock } from '../../base/time';
+import { batched, batchedWrite } from '../../db/batch';
 import type { Database } from '../../db/database';
-import type { Hits } from '../../db/dialects/dialect';
 import { isOutage } from '../../db/errors';
+import { addHits, endAttempts, type Ending, type Hit } from './counting';
 
 /** How long an attempt waits for others under way to turn out right or wrong. */
 const PATIENCE = 20 * SECOND;
@@ -34,13 +34,31 @@ export interface Exceeded {
 /** A limit, and whom it counts. */
 export type Counted = [limit: Limit, ...subjects: string[]];
 
+/** An attempt under way, which is counted against each of these counters until it ends. */
+export interface Attempt {
+  counters: { id: string; limit: Limit }[];
+  hasEnded: boolean;
+}
+
+export interface Refusal {
+  exceeded: Exceeded;
+  limit: Limit;
+}
+
 /** Ids hold hashes, so the table lists neither addresses nor clients. */
 function counterId({ name }: Limit | Flag, subjects: string[]): string {
   return [name, ...subjects.map((subject) => sha256(subject).slice(0, 32))].join(':');
 }
 
+function hitOn([limit, ...subjects]: Counted): Hit {
+  return { id: counterId(limit, subjects), window: limit.window, pending: 0 };
+}
+
 /** Counts in the database, so that a limit holds across instances and restarts. */
 export class Counters {
+  /** When an attempt last met a full counter. */
+  private metFullAt = -Infinity;
+
   constructor(
     private readonly db: Database,
     private readonly clock: Clock,
@@ -48,11 +66,22 @@ export class Counters {
   ) {}
 
   /** Counts one hit. Null while the limit holds. */
-  async take(limit: Limit, ...subjects: string[]): Promise<Exceeded | null> {
-    const id = counterId(limit, subjects);
-    const place = await this.hit({ id, window: limit.window, pending: 0 });
+  async take(...counted: Counted): Promise<Exceeded | null> {
+    return this.judge(counted, await this.hit(hitOn(counted)));
+  }
+
+  /** Counts one hit for each, and gives a function that tells each its place for `judge`. */
+  async count(counted: Counted[], transaction: Transaction): Promise<(each: Counted) => number> {
+    const hits = counted.map(hitOn);
+    const placeOf = await addHits(this.db, hits, this.clock(), transaction);
+    const places = hits.map(placeOf);
+    return (each) => places[counted.indexOf(each)] ?? Infinity;
+  }
+
+  /** Null if the hit that took this place is within its limit. */
+  async judge([limit, ...subjects]: Counted, place: number): Promise<Exceeded | null> {
     if (place <= limit.most) return null;
-    const row = await this.db.models.Counter.findByPk(id);
+    const row = await this.read(counterId(limit, subjects));
     // Attempts that are under way may yet succeed, so they do not count against this hit.
     if (!row || Math.min(place, row.hits) - row.pending <= limit.most) return null;
     return this.exceeded(limit, row, place);
@@ -65,55 +94,42 @@ export class Counters {
    */
   async attempt<Result>(
     counted: Counted[],
-    work: () => Promise<Result>,
-    succeeded: (result: Result) => boolean,
-  ): Promise<{ result: Result } | { exceeded: Exceeded; limit: Limit }> {
+    work: (attempt: Attempt) => Promise<Result>,
+    succeeded: (result: Result, limit: Limit) => boolean,
+  ): Promise<{ result: Result } | Refusal> {
     const counters = counted.map(([limit, ...subjects]) => ({
       limit,
       id: counterId(limit, subjects),
     }));
-    const ids = counters.map(({ id }) => id);
-    const deadline = performance.now() + PATIENCE;
-    for (let round = 1; ; round += 1) {
-      const places = await Promise.all(
-        counters.map(({ id, limit }) => this.hit({ id, window: limit.window, pending: 1 })),
-      );
-      const over = counters
-        .map((counter, index) => ({ ...counter, place: places[index] ?? 0 }))
-        .filter(({ limit, place }) => place > limit.most);
-      if (over.length === 0) break;
+    const refusal = await this.admit(counters);
+    if (refusal) return refusal;
 
-      const rows = await this.db.models.Counter.findAll({ where: { id: ids } });
-      const late = performance.now() > deadline;
-      for (const { id, limit, place } of over) {
-        const row = rows.find((each) => each.id === id);
-        if (!row || (!late && row.hits - row.pending < limit.most)) continue;
-        // The refusal counts against this limit alone, so one client cannot use up an account's allowance.
-        await this.settle(
-          ids.filter((other) => other !== id),
-          'taken back',
-        );
-        await this.settle([id], late ? 'abandoned' : 'failed');
-        return { exceeded: this.exceeded(limit, row, place), limit };
-      }
-      await this.settle(ids, 'taken back');
-      await sleep(Math.random() * Math.min(round * 50, 500));
-    }
-
-    const result = await work().catch(async (error: unknown) => {
-      await this.settle(ids, 'taken back');
+    const attempt = { counters, hasEnded: false };
+    const result = await work(attempt).catch(async (error: unknown) => {
+      await this.end(attempt, () => true);
       throw error;
     });
     // The work is done, so its result stands even if the database now fails. The hits then stay counted.
-    await this.settle(ids, succeeded(result) ? 'taken back' : 'failed').catch((error: unknown) => {
+    await this.end(attempt, (limit) => succeeded(result, limit)).catch((error: unknown) => {
       if (!isOutage(error)) throw error;
     });
     return { result };
   }
 
+  /** Takes attempts back in the transaction that makes them succeed, which spares each a commit of its own. */
+  async takeBack(attempts: Attempt[], transaction: Transaction): Promise<void> {
+    const endings = attempts.flatMap(({ counters }) =>
+      counters.map(({ id }) => ({ id, succeeded: true })),
+    );
+    await endAttempts(this.db, endings, transaction);
+    // This also runs when a commit's outcome is unknown, so nothing is taken back twice.
+    transaction.afterCommit(() => {
+      for (const attempt of attempts) attempt.hasEnded = true;
+    });
+  }
+
   async isSet(flag: Flag, ...subjects: string[]): Promise<boolean> {
-    const row = await this.db.models.Counter.findByPk(counterId(flag, subjects));
-    return row !== null && row.expiration > this.clock();
+    return (await this.read(counterId(flag, subjects))) !== undefined;
   }
 
   async set(flag: Flag, subjects: string[], transaction: Transaction): Promise<void> {
@@ -129,19 +145,85 @@ export class Counters {
     });
   }
 
-  /** Takes back one hit from each: an attempt is counted before it is known to be right. */
-  async refund(counters: Counted[], transaction?: Transaction): Promise<void> {
-    const id = counters.map(([limit, ...subjects]) => counterId(limit, subjects));
-    const options = { where: { id, hits: { [Op.gt]: 0 } }, validate: false, transaction };
-    await this.db.models.Counter.update({ hits: literal('hits - 1') }, options);
+  /** Takes back one hit from each: a code is counted before it is known to be right. */
+  async refund(counted: Counted[], transaction: Transaction): Promise<void> {
+    await this.db.rows.Counter.update(
+      'hits = hits - 1',
+      `${this.db.dialect.inIdOrder('sparekey_counters')} AND hits > 0`,
+      [counted.map((each) => hitOn(each).id)],
+      transaction,
+    );
   }
 
   /** Forgets every counter of these limits whose first subject is `subject`. */
   async clear(limits: (Limit | Flag)[], subject: string, transaction: Transaction): Promise<void> {
-    const ranges = limits
-      .map((limit) => counterId(limit, [subject]))
-      .map((id) => ({ id: { [Op.gte]: id, [Op.lt]: `${id};` } }));
-    await this.db.models.Counter.destroy({ where: { [Op.or]: ranges }, transaction });
+    await this.db.rows.Counter.delete(
+      limits.map(() => '(id >= ? AND id < ?)').join(' OR '),
+      limits.map((limit) => counterId(limit, [subject])).flatMap((id) => [id, `${id};`]),
+      transaction,
+    );
+  }
+
+  /** Counts an attempt against all its counters in one statement, once each has room. */
+  private async admit(counters: Attempt['counters']): Promise<Refusal | null> {
+    const deadline = performance.now() + PATIENCE;
+    for (let round = 0; ; round += 1) {
+      // While anyone is being refused, attempts look before they count. A client that floods its own
+      // limit then puts no hits on an account's, where they would keep its owner waiting.
+      const isWary = performance.now() - this.metFullAt < MINUTE;
+      const full = isWary ? await this.findFull(counters) : [];
+      if (full.length === 0 && (await this.countIfRoom(counters))) return null;
+      this.metFullAt = performance.now();
+
+      const late = performance.now() > deadline;
+      const refusing = full.find(({ row, limit }) => late || row.hits - row.pending >= limit.most);
+      if (refusing) {
+        const { row, limit } = refusing;
+        // After so long, the instance that had the others under way must have died. They count as failed.
+        if (late)
+          await this.db.retrying(() =>
+            this.db.rows.Counter.update('pending = 0', 'id = ?', [row.id]),
+          );
+        // The refusal counts against this limit alone, so one client cannot use up an account's allowance.
+        const place = await this.hit({ id: row.id, window: limit.window, pending: 0 });
+        return { exceeded: this.exceeded(limit, row, place), limit };
+      }
+      await sleep(Math.random() * Math.min(round * 50, 500));
+    }
+  }
+
+  private async findFull(counters: Attempt['counters']): Promise<{ row: Counter; limit: Limit }[]> {
+    const rows = await Promise.all(counters.map(({ id }) => this.read(id)));
+    return counters.flatMap(({ limit }, index) => {
+      const row = rows[index];
+      return row && row.hits >= limit.most ? [{ row, limit }] : [];
+    });
+  }
+
+  private async countIfRoom(counters: Attempt['counters']): Promise<boolean> {
+    const fits = await Promise.all(
+      counters.map(
+        async ({ id, limit }) =>
+          (await this.hit({ id, window: limit.window, pending: 1 })) <= limit.most,
+      ),
+    );
+    if (fits.every(Boolean)) return true;
+    this.metFullAt = performance.now();
+    await this.end({ counters, hasEnded: false }, () => true);
+    return false;
+  }
+
+  private async end(attempt: Attempt, succeeded: (limit: Limit) => boolean): Promise<void> {
+    if (attempt.hasEnded) return;
+    await this.endAll(
+      attempt.counters.map(({ id, limit }) => ({ id, succeeded: succeeded(limit) })),
+    );
+  }
+
+  /** Nothing once the counter has expired. */
+  private async read(id: string): Promise<Counter | undefined> {
+    const rows = await this.db.rows.Counter.having('id', id);
+    return rows.find(({ expiration }) => expiration > this.clock());
   }
 
   private exceeded(limit: Limit, row: Counter, place: number): Exceeded {
@@ -150,38 +232,9 @@ export class Counters {
     return { retryAfter: Math.max(1, Math.ceil(left / SECOND)), first: place === limit.most + 1 };
   }
 
-  /** Ends an attempt. `abandoned` also counts all others under way as failed, since their instance must have died. */
-  private async settle(id: string[], how: 'taken back' | 'failed' | 'abandoned'): Promise<void> {
-    if (id.length === 0) return;
-    const values = {
-      pending: literal(how === 'abandoned' ? '0' : 'pending - 1'),
-      ...(how === 'taken back' && { hits: literal('hits - 1') }),
-    };
-    const options = { where: { id, pending: { [Op.gt]: 0 } }, validate: false };
-    await this.db.retrying(() => this.db.models.Counter.update(values, options));
-  }
+  private readonly hit = batched((hits: Hit[]) => addHits(this.db, hits, this.clock()));
 
-  /** Gives each caller its own place in the count. */
-  private readonly hit = batched(
-    async (tickets: { id: string; window: number; pending: 0 | 1 }[]) => {
-      const now = this.clock();
-      const rows = new Map<string, Hits>();
-      const places = new Map<object, number>();
-      for (const ticket of tickets) {
-        const { id, window } = ticket;
-        const hits = (rows.get(id)?.hits ?? 0) + 1;
-        const pending = (rows.get(id)?.pending ?? 0) + ticket.pending;
-        rows.set(id, { id, hits, pending, expiration: now + window });
-        places.set(ticket, hits);
-      }
-      const totals = await this.db.dialect.addHits(this.db, [...rows.values()], now);
-      const before = new Map(totals.map(({ id, hits }) => [id, hits - (rows.get(id)?.hits ?? 0)]));
-      return (ticket) => {
-        const earlier = before.get(ticket.id) ?? -1;
-        // On MySQL the count comes back as the insert id. A proxy that drops it must not switch the throttles off.
-        if (!(earlier >= 0)) throw new Error('The database did not report the count');
-        return earlier + (places.get(ticket) ?? 0);
-      };
-    },
+  private readonly endAll = batchedWrite((endings: Ending[][]) =>
+    this.db.retrying(() => endAttempts(this.db, endings.flat())),
   );
 }

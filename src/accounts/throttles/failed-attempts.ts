@@ -1,5 +1,4 @@
 import { Unavailable } from '../../base/errors';
-import { MINUTE } from '../../base/time';
 import type { Handler } from '../../jobs/attempt';
 import type { Client } from '../client';
 import type { Failure } from '../outcome';
@@ -61,23 +60,4 @@ export async function throttled(
       client: client.address,
     });
   return { ok: false, code: 'throttled', retryAfter: exceeded.retryAfter };
-}
-
-/** Every POST passes here. One that `isFree` finds to have proved a password or a link costs the client nothing. */
-export async function throttleClient<Result>(
-  services: Uses<'config' | 'counters' | 'queue'>,
-  client: Client,
-  work: () => Promise<Result>,
-  isFree?: (result: Result) => boolean,
-): Promise<Result | Failure> {
-  const { config, counters } = services;
-  const limit = { name: 'client', most: config.ipLimitPerMinute, window: MINUTE };
-  const refuse = (exceeded: Exceeded): Promise<Failure> =>
-    throttled(services, exceeded, 'client-limit', null, client);
-  if (!isFree) {
-    const exceeded = await counters.take(limit, client.network);
-    return exceeded ? refuse(exceeded) : work();
-  }
-  const attempt = await counters.attempt([[limit, client.network]], work, isFree);
-  return 'result' in attempt ? attempt.result : refuse(attempt.exceeded);
 }

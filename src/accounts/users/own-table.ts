@@ -14,7 +14,8 @@ function column(name: string, type: string, width = Infinity): Column {
 }
 
 const columns = {
-  id: column('id', 'integer'),
+  // PostgreSQL's name for the type. Under any other, it would compare ids as text and read the whole table.
+  id: column('id', 'int4'),
   email: column('email', 'varchar', 255),
   password: column('password', 'varchar', 512),
   salt: column('salt', 'varchar', 255),

@@ -50,6 +50,16 @@ function readPassword({ sk_hash: hash, sk_salt: salt }: PasswordRow): StoredPass
     : null;
 }
 
+function readUser(row: UserRow): User {
+  return {
+    id: row.sk_id,
+    email: trimAddress(row.sk_email ?? ''),
+    username: row.sk_username ?? undefined,
+    version: [row.sk_email_hex, row.sk_hash_hex],
+    password: readPassword(row),
+  };
+}
+
 function foldUsername(username = ''): string {
   return username.trim().normalize('NFC').toLowerCase();
 }
@@ -100,6 +110,27 @@ export class TableUsers implements Users {
       transaction,
     );
     return found.length === 1 && found[0]?.id === id ? found[0] : null;
+  }
+
+  /**
+   * Runs the SELECT `ours` and, in the same statement, finds the account whose id is in each row's
+   * column `owner`. Rows with no account are left out. Its columns must have names that no host's have.
+   */
+  async joinedTo(
+    ours: string,
+    owner: string,
+    values: unknown[],
+  ): Promise<{ row: object; user: User }[]> {
+    const { quoted, id, condition } = this.table;
+    const on = this.db.dialect.joinId(id, `sk_ours.${this.db.quote(owner)}`);
+    const rows = await this.selectRows(
+      `sk_ours.*, ${this.columns(condition)} FROM (${ours}) sk_ours, ${quoted}`,
+      on,
+      values,
+    );
+    return rows
+      .filter((row) => row.sk_id === Reflect.get(row, owner))
+      .map((row) => ({ row, user: readUser(row) }));
   }
 
   /** Disabled rows are read too, so that USERS_WHERE cannot fail on one of them. */
@@ -222,36 +253,42 @@ export class TableUsers implements Users {
     return (address) => found.filter((each) => each.address === address).map(({ user }) => user);
   }
 
-  /** `condition` is a result column, so the database evaluates it only for the rows that `where` matches. */
+  /** `condition` is a result column, so the database evaluates it only for the rows that are found. */
+  private columns(condition: string): string {
+    const { dialect } = this.db;
+    const { email, password, username } = this.table;
+    return `${this.passwordColumns()}, ${dialect.asText(email)} AS sk_email,
+      ${username ? dialect.asText(username) : 'NULL'} AS sk_username, ${this.hex(email)} AS sk_email_hex,
+      ${this.hex(password)} AS sk_hash_hex, ${this.meets(condition)} AS sk_enabled`;
+  }
+
   private async select(
     where: string,
     values: unknown[],
     condition = this.table.condition,
     transaction?: Transaction,
   ): Promise<User[]> {
-    const { dialect } = this.db;
-    const { quoted, email, password, username } = this.table;
-    const columns = `${this.passwordColumns()}, ${dialect.asText(email)} AS sk_email,
-      ${username ? dialect.asText(username) : 'NULL'} AS sk_username, ${this.hex(email)} AS sk_email_hex,
-      ${this.hex(password)} AS sk_hash_hex, ${this.meets(condition)} AS sk_enabled`;
+    const from = `${this.columns(condition)} FROM ${this.table.quoted}`;
+    return (await this.selectRows(from, where, values, transaction)).map(readUser);
+  }
+
+  /** Leaves out the rows of disabled accounts. */
+  private async selectRows(
+    columnsAndTables: string,
+    where: string,
+    values: unknown[],
+    transaction?: Transaction,
+  ): Promise<UserRow[]> {
     const rows = await this.db
-      .select<UserRow>(`SELECT ${columns} FROM ${quoted} WHERE ${where}`, values, transaction)
+      .select<UserRow>(`SELECT ${columnsAndTables} WHERE ${where}`, values, transaction)
       .catch(async (error: unknown) => {
         if (transaction || isOutage(error)) throw error;
         // If the same statement runs for no rows, then a row is at fault.
-        await this.db.select(`SELECT ${columns} FROM ${quoted} WHERE (${where}) AND 1 = 0`, values);
+        await this.db.select(`SELECT ${columnsAndTables} WHERE (${where}) AND 1 = 0`, values);
         throw new UnreadableRow(
           `An account's row in "${this.table.name}" cannot be read, or USERS_WHERE cannot be evaluated for it: ${describeError(error)}`,
         );
       });
-    return rows
-      .filter((row) => Number(row.sk_enabled) === 1)
-      .map((row) => ({
-        id: row.sk_id,
-        email: trimAddress(row.sk_email ?? ''),
-        username: row.sk_username ?? undefined,
-        version: [row.sk_email_hex, row.sk_hash_hex],
-        password: readPassword(row),
-      }));
+    return rows.filter((row) => Number(row.sk_enabled) === 1);
   }
 }

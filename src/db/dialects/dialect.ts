@@ -82,7 +82,11 @@ export interface Dialect {
    * Adds to counters atomically, and gives each one's new count. A counter starts anew when it has
    * expired, and also at zero: otherwise Retry-After would show when an owner last signed in.
    */
-  addHits(db: Connection, rows: Hits[], now: number): Promise<Totals>;
+  addHits(db: Connection, rows: Hits[], now: number, transaction?: Transaction): Promise<Totals>;
+  /** For an UPDATE: matches the rows whose ids a replacement lists, and locks them in the order of those ids. */
+  inIdOrder(table: string): string;
+  /** The function that gives the smaller of two numbers. */
+  least: string;
   /** Ends an INSERT so that a row which would break a unique key is skipped. `key` is any column. */
   skipDuplicates(key: string): string;
 
@@ -98,6 +102,8 @@ export interface Dialect {
   idAsText(column: Column): string;
   /** Compares an id column with an id that `idAsText` gave. Text that cannot be such an id matches no row. */
   compareId(column: Column, operator: '=' | '>', id: string, bind: Bind): string;
+  /** Joins an id column to a column of ours that holds what `idAsText` gave, so that the id's index serves. */
+  joinId(column: Column, ours: string): string;
   /** Matches every row whose address is one of `spellings` in any case, and perhaps more. */
   mayHaveAddress(column: Column, spellings: string[], bind: Bind): string;
   /** How to make an index serve `mayHaveAddress`. Null when one does. */

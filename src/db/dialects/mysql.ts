@@ -1,6 +1,6 @@
 import { QueryTypes, type Transaction } from 'sequelize';
 import { driverDetail, SetupError } from '../../base/errors';
-import { binder, padded } from '../binder';
+import { padded } from '../binder';
 import type { Column, Connection, Dialect, Hits, TableShape, Totals } from './dialect';
 import { connectionOptions } from './mysql-session';
 
@@ -18,8 +18,6 @@ const IS_TABLE = "TABLE_SCHEMA = COALESCE(NULLIF($1, ''), DATABASE()) AND TABLE_
 
 const LOCK = "CONCAT('sparekey:', LEFT(SHA2(DATABASE(), 256), 40))";
 const LOCK_WAIT_SECONDS = 120;
-/** Up to this many counters get a statement each, which reports the exact count. */
-const FEW_COUNTERS = 3;
 
 function hasNumber(error: unknown, numbers: number[]): boolean {
   return numbers.includes(Number(driverDetail(error, 'errno')));
@@ -88,39 +86,36 @@ async function takeLock(db: Connection, transaction: Transaction): Promise<void>
   throw new SetupError('Another migration is still running. Wait for it to end, then try again');
 }
 
-/** MySQL has no RETURNING, so LAST_INSERT_ID(expr) carries the last row's new count back. */
-async function upsertHits(
+/**
+ * MySQL has no RETURNING, so LAST_INSERT_ID(expr) carries one row's new count back. Those of several
+ * are read afterwards. Outside a transaction they may include another instance's hits, which errs towards refusing.
+ */
+async function addHits(
   db: Connection,
   rows: Hits[],
   now: number,
-): Promise<{ count: number; allNew: boolean }> {
-  const { bind, values } = binder();
-  const tuples = rows.map(
-    ({ id, hits, pending, expiration }) =>
-      `(${bind(id)}, LAST_INSERT_ID(${bind(hits)}), ${bind(pending)}, ${bind(expiration)})`,
-  );
+  transaction?: Transaction,
+): Promise<Totals> {
+  // Rows are locked in one order, so that two instances do not deadlock.
+  const tuples = rows
+    .toSorted((a, b) => (a.id < b.id ? -1 : 1))
+    .map(({ id, hits, pending, expiration }) => [id, hits, pending, expiration]);
   // MySQL assigns from left to right, so the later assignments see the new count.
-  const sql = `INSERT INTO sparekey_counters (id, hits, pending, expiration) VALUES ${tuples.join()}
-    ON DUPLICATE KEY UPDATE hits = LAST_INSERT_ID(IF(expiration <= ${bind(now)}, 0, hits) + VALUES(hits)),
+  const sql = `INSERT INTO sparekey_counters (id, hits, pending, expiration) VALUES ?
+    ON DUPLICATE KEY UPDATE hits = LAST_INSERT_ID(IF(expiration <= ?, 0, hits) + VALUES(hits)),
       pending = IF(hits = VALUES(hits), 0, pending) + VALUES(pending),
       expiration = IF(hits = VALUES(hits), VALUES(expiration), expiration)`;
-  const [count, affected] = await db.retrying(() =>
-    db.sequelize.query(sql, { type: QueryTypes.INSERT, bind: values }),
-  );
+  const upsert = (): Promise<[number, number]> =>
+    db.sequelize.query(sql, { type: QueryTypes.INSERT, replacements: [tuples, now], transaction });
+  const [count, affected] = await (transaction ? upsert() : db.retrying(upsert));
   // An updated row counts as two affected rows.
-  return { count, allNew: affected === rows.length };
-}
-
-/** The counts are read afterwards, so they may include another instance's hits. That errs towards refusing. */
-async function addManyHits(db: Connection, rows: Hits[], now: number): Promise<Totals> {
-  // Rows are locked in one order, so that two instances do not deadlock.
-  const sorted = rows.toSorted((a, b) => (a.id < b.id ? -1 : 1));
-  if ((await upsertHits(db, sorted, now)).allNew) return rows;
-  const { bind, values } = binder();
-  const sql = `SELECT id, hits FROM sparekey_counters WHERE id IN (${rows.map(({ id }) => bind(id)).join()})`;
-  const stored = new Map(
-    (await db.select<Totals[number]>(sql, values)).map(({ id, hits }) => [id, hits]),
+  if (affected === rows.length) return rows;
+  if (rows.length === 1) return rows.map(({ id }) => ({ id, hits: count }));
+  const found = await db.sequelize.query<Totals[number]>(
+    'SELECT id, hits FROM sparekey_counters WHERE id IN (?)',
+    { type: QueryTypes.SELECT, replacements: [rows.map(({ id }) => id)], transaction },
   );
+  const stored = new Map(found.map(({ id, hits }) => [id, hits]));
   return rows.map(({ id, hits }) => ({ id, hits: Math.max(hits, stored.get(id) ?? 0) }));
 }
 
@@ -169,13 +164,10 @@ export const mysql: Dialect = {
     }
   },
 
-  addHits(db, rows, now) {
-    if (rows.length > FEW_COUNTERS) return addManyHits(db, rows, now);
-    return Promise.all(
-      rows.map(async (row) => ({ id: row.id, hits: (await upsertHits(db, [row], now)).count })),
-    );
-  },
+  addHits,
+  inIdOrder: () => 'id IN (?)',
 
+  least: 'LEAST',
   skipDuplicates: (key) => `ON DUPLICATE KEY UPDATE ${key} = ${key}`,
 
   readTable,
@@ -195,6 +187,12 @@ export const mysql: Dialect = {
         ? `${compared} CAST(${bind(id)} AS DECIMAL(30))`
         : 'FALSE';
     return `${compared} ${inCharsetOf(column, bind(id))}`;
+  },
+
+  joinId(column, ours) {
+    if (column.binary) return `${column.quoted} = UNHEX(${ours})`;
+    if (/int|decimal/.test(column.type)) return `${column.quoted} = CAST(${ours} AS DECIMAL(30))`;
+    return `${column.quoted} = ${inCharsetOf(column, ours)}`;
   },
 
   mayHaveAddress(column, spellings, bind) {

@@ -3,6 +3,9 @@ import type { Column, Connection, TableShape } from './dialect';
 
 const TEXT_TYPES = ['text', 'varchar', 'bpchar', 'citext'];
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+const HEX = /^([0-9a-f]{2})*$/;
+const NUMERIC = /^-?[0-9]{1,200}([.][0-9]{1,200})?$/;
+const INTEGER = /^-?[0-9]{1,19}$/;
 const MOST_VARIANTS = 16;
 /** Stands for any collation under which `lower` turns I into a dotless ı. */
 const TURKISH = 'turkish';
@@ -61,18 +64,35 @@ export function asText(column: Column): string {
 export function compareId(column: Column, operator: '=' | '>', id: string, bind: Bind): string {
   const compare = (fits: boolean, value: () => string): string =>
     fits ? `${column.quoted} ${operator} ${value()}` : 'FALSE';
-  if (column.binary)
-    return compare(/^([0-9a-f]{2})*$/.test(id), () => `decode(${bind(id)}, 'hex')`);
+  if (column.binary) return compare(HEX.test(id), () => `decode(${bind(id)}, 'hex')`);
   if (column.type === 'uuid') return compare(UUID.test(id), () => bind(id));
-  if (column.type === 'numeric')
-    return compare(/^-?\d{1,200}(\.\d{1,200})?$/.test(id), () => bind(id));
+  if (column.type === 'numeric') return compare(NUMERIC.test(id), () => bind(id));
   if (/^int[248]$/.test(column.type)) {
-    const fits = /^-?\d{1,19}$/.test(id) && BigInt.asIntN(64, BigInt(id)) === BigInt(id);
+    const fits = INTEGER.test(id) && BigInt.asIntN(64, BigInt(id)) === BigInt(id);
     return compare(fits, () => `CAST(${bind(id)} AS bigint)`);
   }
   // Paging gives back an id that it has just read, which is sure to fit.
   if (TEXT_TYPES.includes(column.type) || operator === '>') return compare(true, () => bind(id));
   return `${plainText(column)} = ${bind(id)}`;
+}
+
+/** As in `compareId`, text is converted only once it is known to fit. */
+export function joinId(column: Column, ours: string): string {
+  const { quoted, type } = column;
+  // Sequelize would read a dollar sign as a parameter.
+  const fitting = ({ source }: RegExp, value: string): string =>
+    `${quoted} = CASE WHEN ${ours} ~ '${source.replace('$', '\\Z')}' THEN ${value} END`;
+  if (column.binary) return fitting(HEX, `decode(${ours}, 'hex')`);
+  if (type === 'uuid') return fitting(UUID, `CAST(${ours} AS uuid)`);
+  if (type === 'numeric') return fitting(NUMERIC, `CAST(${ours} AS numeric)`);
+  if (/^int[248]$/.test(type)) {
+    const fits = `CAST(${ours} AS numeric) BETWEEN ${-(2n ** 63n)} AND ${2n ** 63n - 1n}`;
+    return fitting(INTEGER, `CASE WHEN ${fits} THEN CAST(${ours} AS bigint) END`);
+  }
+  // Our columns' collation would outrank the host's, whose index could then not serve. textout sheds it.
+  const text = `textin(textout(${ours}))`;
+  if (TEXT_TYPES.includes(type)) return `${quoted} = CAST(${text} AS ${type})`;
+  return `${plainText(column)} = ${text}`;
 }
 
 /** What an index must begin with to serve `mayHaveAddress`. */

@@ -1,12 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { literal, Op, type Transaction, type UpdateOptions } from 'sequelize';
+import type { Transaction } from 'sequelize';
 import { describeError, detail, driverDetail, SetupError } from '../../base/errors';
 import { MINUTE } from '../../base/time';
 import { binder } from '../binder';
 import type { Connection, Dialect } from './dialect';
 import { connectionOptions } from './postgres-session';
 import { adaptStatements } from './postgres-statements';
-import { adviseIndex, asText, compareId, mayHaveAddress, readTable } from './postgres-tables';
+import {
+  adviseIndex,
+  asText,
+  compareId,
+  joinId,
+  mayHaveAddress,
+  readTable,
+} from './postgres-tables';
 
 // Serialization failure, deadlock, and lock time-out.
 const CONFLICTS = ['40001', '40P01', '55P03'];
@@ -36,26 +43,12 @@ async function takeLock(db: Connection, transaction: Transaction): Promise<void>
   throw new SetupError('Another migration is still running. Wait for it to end, then try again');
 }
 
-/** An UPDATE locks rows in the order it finds them, and PostgreSQL takes a second to notice a deadlock. */
-function lockCountersInOrder(options: UpdateOptions, escape: (id: string) => string): void {
-  const ids = detail(options.where, 'id');
-  const isCounters = detail(detail(options, 'model'), 'tableName') === 'sparekey_counters';
-  if (!isCounters || !Array.isArray(ids) || ids.length < 2) return;
-  const locked = `SELECT id FROM sparekey_counters WHERE id IN (${(ids as string[]).map((id) => escape(id)).join()}) ORDER BY id FOR UPDATE`;
-  options.where = { [Op.and]: [options.where, literal(`id = ANY(ARRAY(${locked}))`)] };
-}
-
 export const postgres: Dialect = {
   title: 'PostgreSQL',
   embedded: false,
   connectionOptions,
 
-  addHooks(sequelize) {
-    adaptStatements(sequelize);
-    sequelize.addHook('beforeBulkUpdate', (options: UpdateOptions) =>
-      lockCountersInOrder(options, (id) => sequelize.escape(id)),
-    );
-  },
+  addHooks: adaptStatements,
 
   async checkBorrowedPool(db) {
     const sql = "SELECT current_setting('standard_conforming_strings') AS standard";
@@ -83,7 +76,7 @@ export const postgres: Dialect = {
     await work();
   },
 
-  addHits(db, rows, now) {
+  addHits(db, rows, now, transaction) {
     const { bind, values } = binder();
     // Rows are locked in one order, so that two instances do not deadlock.
     const tuples = rows
@@ -98,9 +91,16 @@ export const postgres: Dialect = {
         pending = CASE WHEN ${anew} THEN 0 ELSE counter.pending END + excluded.pending,
         expiration = CASE WHEN ${anew} THEN excluded.expiration ELSE counter.expiration END
       RETURNING id, hits`;
-    return db.retrying(() => db.select(sql, values));
+    return transaction
+      ? db.select(sql, values, transaction)
+      : db.retrying(() => db.select(sql, values));
   },
 
+  // An UPDATE locks rows in the order it finds them, and PostgreSQL takes a second to notice a deadlock.
+  inIdOrder: (table) =>
+    `id = ANY(ARRAY(SELECT id FROM ${table} WHERE id IN (?) ORDER BY id FOR UPDATE))`,
+
+  least: 'LEAST',
   skipDuplicates: () => 'ON CONFLICT DO NOTHING',
 
   readTable,
@@ -110,6 +110,7 @@ export const postgres: Dialect = {
     `encode(${column.binary ? column.quoted : `convert_to(${asText(column)}, current_setting('server_encoding'))`}, 'hex')`,
   idAsText: (column) => (column.binary ? `encode(${column.quoted}, 'hex')` : asText(column)),
   compareId,
+  joinId,
   mayHaveAddress,
   adviseIndex,
   foldAddress: (column) => `lower(trim(${asText(column)}) COLLATE "default")`,

@@ -48,7 +48,7 @@ export const sqlite: Dialect = {
   // SQLite has one writer, so the transaction is the lock.
   withMigrationLock: (_db, _transaction, work) => work(),
 
-  addHits(db, rows, now) {
+  addHits(db, rows, now, transaction) {
     const { bind, values } = binder();
     const tuples = rows.map(
       ({ id, hits, pending, expiration }) =>
@@ -61,9 +61,13 @@ export const sqlite: Dialect = {
         pending = IIF(${anew}, 0, pending) + excluded.pending,
         expiration = IIF(${anew}, excluded.expiration, expiration)
       RETURNING id, hits`;
-    return db.retrying(() => db.select(sql, values));
+    return transaction
+      ? db.select(sql, values, transaction)
+      : db.retrying(() => db.select(sql, values));
   },
 
+  inIdOrder: () => 'id IN (?)',
+  least: 'MIN',
   skipDuplicates: () => 'ON CONFLICT DO NOTHING',
 
   async readTable(db, wanted) {
@@ -97,6 +101,7 @@ export const sqlite: Dialect = {
   idAsText: (column) => (column.binary ? `LOWER(HEX(${column.quoted}))` : asText(column)),
   compareId: (column, operator, id, bind) =>
     `${column.quoted} ${operator} ${column.binary ? `UNHEX(${bind(id)})` : bind(id)}`,
+  joinId: (column, ours) => `${column.quoted} = ${column.binary ? `UNHEX(${ours})` : ours}`,
   mayHaveAddress,
 
   async adviseIndex(db, table, column) {

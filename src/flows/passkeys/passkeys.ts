@@ -5,7 +5,6 @@ import { addCredential, credentialId, listCredentials } from '../../accounts/pro
 import { checkPasskey, readAnswer, SIGN_IN } from '../../accounts/proof/passkey';
 import { grantPermit, spendPermit, TIME_TO_FINISH } from '../../accounts/proof/permits';
 import {
-  completeSignIn,
   withProof,
   type Proof,
   type Proving,
@@ -31,7 +30,9 @@ export async function signInWithPasskey(
   client: Client,
 ): Promise<SignInResult> {
   const checked = await checkPasskey(services, answer, SIGN_IN, client);
-  return checked.ok ? completeSignIn(services, checked.user, client, checked.spend) : checked;
+  return checked.ok
+    ? services.signIns.complete({ user: checked.user, client }, checked.spend)
+    : checked;
 }
 
 /** A name on one line, without marks that could reorder the text around it. */

@@ -3,8 +3,13 @@ import type { Client } from '../../accounts/client';
 import { linkPayload, type LinkPayload } from '../../accounts/links/requests';
 import { sendLink, type Sending } from '../../accounts/links/send';
 import { prepareGivenUp } from '../../accounts/notices';
-import { fail, type Outcome } from '../../accounts/outcome';
+import { fail, type Code, type Outcome } from '../../accounts/outcome';
 import type { Uses } from '../../accounts/services';
+import {
+  throttleClient,
+  type Accept,
+  type ClientThrottle,
+} from '../../accounts/throttles/client-limit';
 import { parseAddress, trimAddress } from '../../accounts/users/addresses';
 import { addressOf, describeDuplicates, type User } from '../../accounts/users/user';
 import { MailDelayed, PermanentFailure } from '../../base/errors';
@@ -13,25 +18,24 @@ import type { Handler } from '../../jobs/attempt';
 type Mailing = Sending & Uses<'users' | 'ownTable' | 'changes'>;
 
 /** Does the same for every address. Only the worker looks it up. */
-export async function requestLink(
-  services: Uses<'config' | 'queue'>,
+export function requestLink(
+  services: ClientThrottle & { accept: Accept },
   kind: 'reset' | 'sign-up',
   typed: string,
   next: string | null,
   client: Client,
 ): Promise<Outcome> {
-  const { config, queue } = services;
-  if (config.emailDelivery === 'off') return fail('mail-off');
+  const { config, accept } = services;
+  const refuse = (code: Code): Promise<Outcome> =>
+    throttleClient(services, client, () => fail(code));
+  if (config.emailDelivery === 'off') return refuse('mail-off');
   const email = parseAddress(typed);
   const username = kind === 'reset' && config.usersUsernameColumn ? trimAddress(typed) : undefined;
-  if (!email && username === undefined) return fail('email-invalid');
-  if (!email && !/^\P{Cc}{1,255}$/u.test(username ?? '')) return fail('username-invalid');
+  if (!email && username === undefined) return refuse('email-invalid');
+  if (!email && !/^\P{Cc}{1,255}$/u.test(username ?? '')) return refuse('username-invalid');
+  const payload = { ...linkPayload(email ?? '', client, next), username };
   // A request with no address is a kind of job of its own, since the first release's worker could not run it.
-  await queue.enqueue(email ? kind : 'reset-by-username', {
-    ...linkPayload(email ?? '', client, next),
-    username,
-  });
-  return { ok: true };
+  return accept({ kind: email ? kind : 'reset-by-username', payload }, client);
 }
 
 export function linkHandler(services: Mailing, kind: 'reset' | 'sign-up' | 'invite'): Handler {

@@ -1,4 +1,5 @@
 import { Router } from 'express';
+import { createAccept } from '../../accounts/throttles/client-limit';
 import { parseAddress, trimAddress } from '../../accounts/users/addresses';
 import { formatDuration } from '../../rendering/texts';
 import type { Pipeline } from '../../web/pipeline';
@@ -8,7 +9,7 @@ import { requestLink } from './link-mail';
 
 /** Forgot-password and sign-up: both take an address, and both answer the same for every one. */
 export function linkRequestRouter(pipeline: Pipeline, kind: 'reset' | 'sign-up'): Router {
-  const { services } = pipeline;
+  const services = { ...pipeline.services, accept: createAccept(pipeline.services) };
   const name = kind === 'reset' ? 'forgot-password' : 'sign-up';
   const { emailDelivery, replytoAddress, usersUsernameColumn } = services.config;
   const takesUsername = kind === 'reset' && usersUsernameColumn !== undefined;
@@ -20,6 +21,7 @@ export function linkRequestRouter(pipeline: Pipeline, kind: 'reset' | 'sign-up')
   const submit = pipeline.form({
     required: ['email'],
     optional: ['next'],
+    throttle: 'own',
     async submit(request, { email }) {
       const result = await requestLink(services, kind, email, request.next, request.client);
       if (!result.ok) return result;

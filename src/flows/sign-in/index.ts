@@ -1,9 +1,11 @@
 import { Router } from 'express';
 import { fail } from '../../accounts/outcome';
+import { throttleClient } from '../../accounts/throttles/client-limit';
 import { isAnothersForm } from '../../web/double-click';
 import type { Flow } from '../../web/flow';
-import type { Pipeline } from '../../web/pipeline';
-import { errorPage } from '../../web/reply';
+import { hasProved, type Pipeline } from '../../web/pipeline';
+import type { Problem } from '../../web/problems';
+import { errorPage, type Reply } from '../../web/reply';
 import { findSignIn } from '../../web/require-user';
 import { askForCode, enter, loginPage, showLogin, signOut } from '../../web/sign-in';
 import { signIn, signInWithTicket } from './sign-in';
@@ -15,14 +17,18 @@ function routes(pipeline: Pipeline): Router {
 
   const submit = pipeline.form({
     optional: ['email', 'password', 'otp', 'passkey', 'next', 'ticket'],
-    throttle: 'failures',
+    throttle: 'own',
     async submit(request, form) {
-      if (form.ticket)
-        return enter(request, await signInWithTicket(services, form.ticket, form, request.client));
+      const { client } = request;
+      if (form.ticket) {
+        const work = async (): Promise<Reply | Problem> =>
+          enter(request, await signInWithTicket(services, form.ticket, form, client));
+        return throttleClient(services, client, work, hasProved);
+      }
       const field = ['email', 'password'].find((name) => typeof request.body[name] !== 'string');
       return field
-        ? { ...fail('field-missing'), field }
-        : enter(request, await signIn(services, form, request.client));
+        ? throttleClient(services, client, () => ({ ...fail('field-missing'), field }))
+        : enter(request, await signIn(services, form, client));
     },
     again: (request, { code }) =>
       request.field('ticket') && code !== 'sign-in-required'

@@ -1,9 +1,11 @@
 import type { Client } from '../../accounts/client';
 import { fail } from '../../accounts/outcome';
 import type { SecondStep } from '../../accounts/proof/passkey';
-import { checkPassword, type PasswordCheck } from '../../accounts/proof/password';
+import { tryPassword, type PasswordCheck } from '../../accounts/proof/password';
 import { startSignIn, type SigningIn, type SignInResult } from '../../accounts/proof/proof';
 import type { Uses } from '../../accounts/services';
+import { clientLimit, refuseClient, throttleClient } from '../../accounts/throttles/client-limit';
+import { throttled } from '../../accounts/throttles/failed-attempts';
 import { parseAddress } from '../../accounts/users/addresses';
 import { HostStore } from '../../accounts/users/host-store';
 import { addressOf, type User } from '../../accounts/users/user';
@@ -16,17 +18,28 @@ export interface SignInForm {
 
 type Upgrading = Uses<'db' | 'hasher' | 'users' | 'links' | 'sessions'>;
 
+/** Two commits: all its counters before the hash, and after it their refund, the sign-in and its entry. */
 export async function signIn(
   services: PasswordCheck & SigningIn & Upgrading,
   form: SignInForm,
   client: Client,
 ): Promise<SignInResult> {
   const email = parseAddress(form.email);
-  if (!email) return fail('email-invalid');
-  const checked = await checkPassword(services, email, form.password, client);
-  if (!checked.ok) return checked;
-  const user = await upgradeHash(services, checked.user, form.password);
-  return user ? startSignIn(services, user, { otp: form.otp }, client) : fail('credentials-wrong');
+  if (!email) return throttleClient(services, client, () => fail('email-invalid'));
+  const also = clientLimit(services, client);
+  const tried = await tryPassword(services, { email, password: form.password }, client, {
+    also,
+    async run(checked, attempt): Promise<SignInResult> {
+      const user = await upgradeHash(services, checked, form.password);
+      if (!user) return fail('credentials-wrong');
+      return startSignIn(services, user, { otp: form.otp }, client, { attempt });
+    },
+    isFree: (result) => result.ok || result.code === 'otp-required',
+  });
+  if ('result' in tried) return tried.result;
+  if (tried.limit === also[0]) return refuseClient(services, tried.exceeded, client);
+  const refusal = await throttled(services, tried.exceeded, 'sign-in-limit', email, client);
+  return throttleClient(services, client, () => refusal);
 }
 
 export async function signInWithTicket(
