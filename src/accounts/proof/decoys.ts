@@ -8,8 +8,12 @@ import type { StoredPassword } from '../../passwords/readers/known-hash';
 import type { Users } from '../users/user';
 
 const MOST_KINDS = 100;
-const TIMES_KEPT = 16;
-/** Checks of one kind vary. With this much added, nearly all end before a failure is answered. */
+/**
+ * A check that outlasts the wait shows that its hash is not a cheap one. However widely times
+ * scatter, only two checks in this many are slower than the second slowest of those before them.
+ */
+const TIMES_KEPT = 128;
+/** Added for while few times are known. */
 const MARGIN = 1.25;
 /** How long the first sign-ins wait for the first survey. Once it has a result, they go on with what it has found. */
 const FIRST_WAIT = 2 * SECOND;

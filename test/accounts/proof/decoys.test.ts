@@ -1,5 +1,6 @@
 import { hashSync } from '@node-rs/argon2';
 import bcrypt from 'bcrypt';
+import fc from 'fast-check';
 import { times } from '../../support/accounts';
 import { onEachDatabase } from '../../support/databases';
 import { startSite } from '../../support/site';
@@ -41,4 +42,21 @@ onEachDatabase((dialect) => {
       expect(performance.now() - started).toBeGreaterThan(800);
     }
   });
+});
+
+// A stranger's check that outlasts the wait is answered later than an account with a cheap hash ever is.
+test('however widely the times of checks scatter, hardly any outlasts the wait', async () => {
+  const { decoys } = (await siteWith('sqlite', [BCRYPT])).instance;
+  const chances = fc.sample(fc.noBias(fc.integer({ min: 1, max: 10_000 })), {
+    numRuns: 3000,
+    seed: 1,
+  });
+  let outlasting = 0;
+  for (const chance of chances) {
+    const took = 100 / Math.sqrt(chance / 10_000);
+    if (took > decoys.slowestCheck()) outlasting += 1;
+    decoys.observe({ hash: BCRYPT, salt: null }, took);
+  }
+  // Each one moves the AUC by half its share, and the target is 0.50 ± 0.02.
+  expect(outlasting / chances.length).toBeLessThan(0.02);
 });
