@@ -2,11 +2,20 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 
+/** An IP address without its zone. One that is mapped into IPv6 is given as the IPv4 address. */
+function parseAddress(text: string): ipaddr.IPv4 | ipaddr.IPv6 | null {
+  const bare = text.replace(/%.*/, '');
+  // ipaddr.js is looser than Node: it reads 127.1 and 0177.0.0.1 as 127.0.0.1.
+  if (isIP(bare) === 0 || !ipaddr.isValid(bare)) return null;
+  // It also takes the obsolete form ::127.0.0.1 for ::ffff:127.0.0.1, which is another address.
+  return /^::\d+\./.test(bare) ? null : ipaddr.process(bare);
+}
+
 export function isLoopback(host: string): boolean {
   const bare = host.toLowerCase().replace(/^\[|\]$/g, '');
   return (
     /(^|\.)localhost\.?$/.test(bare) ||
-    (isIP(bare) !== 0 && ipaddr.process(bare).range() === 'loopback')
+    (isIP(bare) !== 0 && parseAddress(bare)?.range() === 'loopback')
   );
 }
 
@@ -19,11 +28,9 @@ export function isForwarded(headers: IncomingHttpHeaders): boolean {
 /** A client's address, and the network it is throttled as: an IPv6 user commands a whole /64. */
 export function identifyClient(reported: string | undefined): { address: string; network: string } {
   // Some proxies add the client's port, which would make every connection a new client.
-  const bare = (reported ?? '')
-    .replace(/^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2')
-    .replace(/%.*/, '');
-  if (isIP(bare) === 0 || !ipaddr.isValid(bare)) return { address: 'unknown', network: 'unknown' };
-  const parsed = ipaddr.process(bare);
+  const bare = (reported ?? '').replace(/^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
+  const parsed = parseAddress(bare);
+  if (!parsed) return { address: 'unknown', network: 'unknown' };
   const address = parsed.toString();
   return {
     address,

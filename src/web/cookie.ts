@@ -1,4 +1,4 @@
-import { parse, serialize } from 'cookie';
+import { parseCookie, stringifySetCookie } from 'cookie';
 import type { Request, Response } from 'express';
 import { TIME_TO_FINISH } from '../accounts/proof/permits';
 import { SIGN_IN_LIFETIME } from '../accounts/sessions';
@@ -22,7 +22,7 @@ function fullName({ https }: Config, which: CookieName): string {
 }
 
 export function readCookie(config: Config, req: Request, which: CookieName): string | undefined {
-  return parse(req.headers.cookie ?? '')[fullName(config, which)];
+  return parseCookie(req.headers.cookie ?? '')[fullName(config, which)];
 }
 
 /** Null removes it. */
@@ -33,12 +33,14 @@ export function writeCookie(
   value: string | null,
 ): void {
   const { lasts, path } = COOKIES[which];
-  const options = {
+  const cookie = {
+    name: fullName(config, which),
+    value: value ?? '',
     path: path ? config.basePath + path : '/',
     httpOnly: true,
     sameSite: 'lax',
     secure: config.https,
     maxAge: value === null ? 0 : lasts / SECOND,
   } as const;
-  res.append('Set-Cookie', serialize(fullName(config, which), value ?? '', options));
+  res.append('Set-Cookie', stringifySetCookie(cookie));
 }
