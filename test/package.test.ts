@@ -5,33 +5,22 @@ import { promisify } from 'node:util';
 import bcrypt from 'bcrypt';
 import { HASH } from './cli/host-folder';
 import { ANA } from './support/accounts';
-import { createDatabase, onEachDatabase } from './support/databases';
+import { createDatabase, onEachDatabase, onEachServer } from './support/databases';
 import { eventually, freePort, ROOT, temporaryFolder } from './support/machine';
+import { install, pack, sizeOf, smallerInstall } from './support/packed';
 import { launch, serve } from './support/processes';
 import { startSmtp } from './support/smtp';
 import { createVisitor, NEW_PASSWORD } from './support/visitor';
 
 const folder = mkdtempSync(`${os.tmpdir()}/sparekey-package-`);
 const run = (program, args, cwd = folder) => promisify(execFile)(program, args, { cwd });
+let packed;
 
 beforeAll(async () => {
-  // Packed from a copy with no `prepare`, which would rebuild dist under the other suites.
   const manifest = JSON.parse(readFileSync(`${ROOT}/package.json`, 'utf8'));
-  const copy = `${folder}/copy`;
-  cpSync(ROOT, copy, {
-    recursive: true,
-    filter: (file) => !/\/(node_modules|\.git|test)$/.test(file),
-  });
-  writeFileSync(`${copy}/package.json`, JSON.stringify({ ...manifest, scripts: {} }));
-  await run('npm', ['pack', '--pack-destination', folder], copy);
-  rmSync(copy, { recursive: true });
-
-  writeFileSync(`${folder}/package.json`, '{}');
-  await run('npm', [
-    'install',
-    '--prefer-offline',
-    '--no-audit',
-    `./sparekey-${manifest.version}.tgz`,
+  packed = await pack(folder);
+  await install(folder, {}, [
+    packed,
     '@types/express@5',
     '@types/express4@npm:@types/express@4',
     `winston@${manifest.devDependencies.winston}`,
@@ -137,6 +126,39 @@ test('require gives both forms, and after close the process ends by itself', asy
     ['close', 'ready', 'requireUser', 'runJobs', 'users'],
     ['forget', 'invite', 'link', 'sendResetLink', 'signOut'],
   ]);
+});
+
+describe('the smaller install', () => {
+  const app = mkdtempSync(`${os.tmpdir()}/sparekey-smaller-`);
+  const cli = `${app}/node_modules/.bin/sparekey`;
+  beforeAll(async () => {
+    await install(app, smallerInstall(), [packed]);
+    // A deployment installs from the lock file, which npm refuses if it disagrees with the overrides.
+    await run('npm', ['ci', '--dry-run', '--prefer-offline', '--no-audit'], app);
+  }, 300_000);
+  afterAll(() => rmSync(app, { recursive: true, force: true }));
+
+  test('is at least 30 MB smaller', () => {
+    expect(sizeOf(`${folder}/node_modules`) - sizeOf(`${app}/node_modules`)).toBeGreaterThan(30e6);
+  });
+
+  test('names the override when SQLite is asked for on a Node that has none', async () => {
+    writeFileSync(`${app}/no-sqlite.js`, 'delete process.versions.sqlite;');
+    const args = ['--require', `${app}/no-sqlite.js`, cli, 'migrate'];
+    expect(await launch(process.execPath, args).ended).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/^[^\n]*Remove the override[^\n]*\n$/),
+    });
+  });
+
+  onEachServer('with no SQLite package', (dialect) => {
+    test('migrates and serves the whole flow', async () => {
+      const { env, visitor } = await prepare(dialect);
+      expect(await launch(cli, ['migrate'], { env }).ended).toMatchObject({ code: 0 });
+      await serve(env, { cli });
+      await runFlow(visitor);
+    });
+  });
 });
 
 describe('the types', () => {

@@ -9,7 +9,7 @@ const { SERVERS, versionOf } = require('./servers');
 
 /** The parts that are run on each database. The others are run on MariaDB. */
 const ON_EACH = ['accept', 'mail', 'hash', 'guard', 'memory', 'timing', 'mixed'];
-const PARTS = [...ON_EACH, 'idle', 'page', 'scale', 'soak', 'start', 'import'];
+const PARTS = [...ON_EACH, 'idle', 'page', 'scale', 'soak', 'start', 'import', 'package'];
 const USAGE = `Usage: npm run bench -- [--quick] [--profile] [--database ${Object.keys(SERVERS).join('|')}] [PART...]
 Parts: ${PARTS.join(' ')}`;
 
