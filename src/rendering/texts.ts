@@ -7,6 +7,8 @@ import { describeError, SetupError } from '../base/errors';
 import { packageFile } from '../base/package-files';
 
 const MOST_REMEMBERED = 1000;
+/** By language. Making a format takes far longer than using one. */
+const timeFormats = new Map<string, Intl.DateTimeFormat>();
 
 /** A lower-case tag's language, script and region. Its other parts, sound or not, are passed over. */
 const TAG = /^([a-z]+)(?:-[a-z]{3})?(?:-([a-z]{4}))?(?:-([a-z]{2}|001|150|419))?(?:-|$)/;
@@ -150,6 +152,10 @@ export function formatDuration(language: Language, seconds: number): string {
 }
 
 /** In UTC, and saying so: the server cannot know the reader's zone. */
-export function formatTime(language: Language, time: number): string {
-  return `${new Date(time).toLocaleString(language.code, { dateStyle: 'medium', timeStyle: 'short', timeZone: 'UTC' })} UTC`;
+export function formatTime({ code }: Language, time: number): string {
+  const format =
+    timeFormats.get(code) ??
+    new Intl.DateTimeFormat(code, { dateStyle: 'medium', timeStyle: 'short', timeZone: 'UTC' });
+  timeFormats.set(code, format);
+  return `${format.format(time)} UTC`;
 }

@@ -1,9 +1,10 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import path from 'node:path';
-import type * as Pug from 'pug';
-import type { compileTemplate, Options } from 'pug';
+import type { compileTemplate } from 'pug';
 import { describeError, SetupError } from '../base/errors';
 import { packageFile } from '../base/package-files';
+import { loadPrecompiled } from './built-in';
+import { compile } from './pug';
 
 /** The built-in templates never change, so instances that replace none of them share one compilation. */
 const builtIn = new Map<string, compileTemplate>();
@@ -37,25 +38,9 @@ export class Views {
   }
 
   private compile(names: string[]): compileTemplate {
-    const resolve = (file: string, from: string): string =>
-      file.startsWith('/') ? this.find([file]) : path.join(path.dirname(from), file);
-    // `plugins` is missing from Pug's types.
-    const options: Options & { plugins: object[] } = {
-      compileDebug: false,
-      doctype: 'html',
-      plugins: [{ resolve }],
-    };
-    // Pug is slow to load, and most commands draw nothing.
-    const { compileFile } = module.require('pug') as typeof Pug;
-    return compileFile(this.find(names.map((name) => `${name}.pug`)), options);
-  }
-
-  private find(files: string[]): string {
-    const found = files
-      .flatMap((file) => this.folders.map((folder) => path.join(folder, file)))
-      .find(existsSync);
-    if (!found) throw new Error(`There is no template ${files.join(' or ')}`);
-    return found;
+    const files = names.map((name) => `${name}.pug`);
+    const ready = this.compiled === builtIn ? loadPrecompiled() : undefined;
+    return files.map((file) => ready?.[file]).find(Boolean)?.() ?? compile(files, this.folders);
   }
 }
 
