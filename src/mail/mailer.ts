@@ -69,7 +69,9 @@ export class Mailer {
       senderAddress ??
       `no-reply@${new URL(publicUrl).hostname.replace(/^([\d.]+|\[.*)$/, 'localhost')}`;
     const result = await transport.sendMail({
-      ...message,
+      subject: message.subject,
+      text: message.text,
+      html: message.html,
       // As an object, the address is never split into several.
       to: { name: '', address: message.to },
       from: parseMailbox(address, appName),

@@ -1,11 +1,15 @@
+import { randomUUID } from 'node:crypto';
 import { isIP } from 'node:net';
-import { Transform } from 'node:stream';
+import { Readable } from 'node:stream';
+import { domainToASCII } from 'node:url';
 import { createTransport, type SendMailOptions } from 'nodemailer';
+import type MimeNode from 'nodemailer/lib/mime-node';
 import { detail } from '../base/errors';
 import { isLoopback } from '../base/network';
 import { SECOND } from '../base/time';
 import type { Config } from '../settings/config';
 import type { MailTransport } from '../settings/options';
+import { writeMime } from './mime';
 import { AccessTokens } from './oauth';
 
 const IMPLICIT_TLS_PORT = 465;
@@ -15,9 +19,9 @@ export interface SmtpPool extends MailTransport {
   close(): void;
 }
 
-/** A message whose sender keeps the stream that the connection reads it from. */
 interface Tracked extends SendMailOptions {
-  createBody: () => Transform;
+  /** Called when a connection begins to read the message. */
+  onRead: () => void;
 }
 
 type Provide = (
@@ -77,8 +81,9 @@ export function createSmtpPool(host: string, config: Config): SmtpPool {
     disableFileAccess: true,
     disableUrlAccess: true,
   });
-  transport.use('stream', (mail, done) => {
-    mail.message.transform((mail.data as Tracked).createBody);
+  transport.use('stream', ({ message, data }, done) => {
+    // Not a closure: V8 puts one that is assigned to a property in its old generation, and the mail with it.
+    message.createReadStream = streamOf.bind(null, message, data as Tracked);
     done();
   });
   const loggedIn = <Result>(work: () => Promise<Result>): Promise<Result> =>
@@ -88,25 +93,32 @@ export function createSmtpPool(host: string, config: Config): SmtpPool {
     verify: () => loggedIn(() => transport.verify()),
     close: () => transport.close({ force: true }),
     async sendMail(message) {
-      const bodies: Transform[] = [];
+      let wasRead = false;
       const tracked: Tracked = {
         ...message,
-        createBody() {
-          const body = inOnePiece();
-          bodies.push(body);
-          return body;
-        },
+        ...uniqueParts(message),
+        onRead: () => (wasRead = true),
       };
       try {
         return await loggedIn(() => transport.sendMail(tracked));
       } catch (error) {
         // Nodemailer's error is the same for a connection that broke before the message and after it.
-        if (!bodies.some((body) => body.readableDidRead))
-          Object.assign(error as object, { unsent: true });
+        if (!wasRead) Object.assign(error as object, { unsent: true });
         throw error;
       }
     },
   };
+}
+
+/** In one piece, since each piece is a system call and a packet. */
+function streamOf(message: MimeNode, { onRead }: Tracked): Readable {
+  return new Readable({
+    read() {
+      onRead();
+      this.push(writeMime(message));
+      this.push(null);
+    },
+  });
 }
 
 function provideFrom(tokens: AccessTokens): Provide {
@@ -144,16 +156,14 @@ async function renewingOnce<Result>(
   }
 }
 
-/** Nodemailer writes a message in a dozen pieces, each a system call and a packet. */
-function inOnePiece(): Transform {
-  const pieces: Buffer[] = [];
-  return new Transform({
-    transform(piece: Buffer, _encoding, done) {
-      pieces.push(piece);
-      done();
-    },
-    flush: (done) => done(null, Buffer.concat(pieces)),
-  });
+/** Nodemailer would call OpenSSL six times a mail for these. Node draws UUIDs from a buffer. */
+function uniqueParts(message: object): SendMailOptions {
+  const sender = String(detail(detail(message, 'from'), 'address'));
+  const domain = domainToASCII(sender.slice(sender.lastIndexOf('@') + 1));
+  return {
+    baseBoundary: randomUUID().slice(-12),
+    ...(domain && { messageId: `<${randomUUID()}@${domain}>` }),
+  };
 }
 
 /** False when the connection broke at a point where the server may have taken the message. */
