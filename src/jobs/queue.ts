@@ -35,6 +35,8 @@ function storable(cause: string): string {
 
 /** Jobs are rows. Whoever holds a lease owns the row; a finished job is deleted. */
 export class Queue {
+  /** When a request last queued a job of each kind, by `performance.now()`. */
+  readonly askedAt = new Map<string, number>();
   private readonly worker = newId();
   private depth = { fresh: 0, retrying: 0, countedAt: -Infinity };
   /** The times at which this instance knows that a job falls due. They spare an idle worker most of its queries. */
@@ -103,6 +105,7 @@ export class Queue {
     );
     transaction.afterCommit(() => {
       this.depth.fresh += jobs.length;
+      for (const { kind } of jobs) this.askedAt.set(kind, performance.now());
       if (jobs.length > 0) this.setAlarm();
     });
   }

@@ -4,6 +4,7 @@ import { describeError, Unavailable } from '../base/errors';
 import type { Events } from '../base/events';
 import { endsWithin, MINUTE, SECOND } from '../base/time';
 import { attemptJob, type Attempt, type Attempting, type Handler } from './attempt';
+import { giveWayToBurst } from './burst';
 import { LEASE, type Lane } from './queue';
 
 const TICK = 200;
@@ -165,6 +166,7 @@ export class Worker {
   private async drain(lane: Lane): Promise<void> {
     const { queue, clock } = this.parts;
     const name = nameOf(lane);
+    const since = performance.now();
     const free = (): number =>
       ROOM[lane.state] - [...this.running.values()].filter((job) => job.lane === name).length;
     while (!this.stopping.signal.aborted) {
@@ -176,6 +178,7 @@ export class Worker {
       }
       const deadline = performance.now() + TICK;
       while (free() < ROOM[lane.state] / 2 && performance.now() < deadline) await sleep(5);
+      await giveWayToBurst(queue, lane.kind, since);
     }
   }
 
