@@ -1,3 +1,4 @@
+import { IncomingMessage, ServerResponse, type ServerOptions } from 'node:http';
 import express, { Router, type ErrorRequestHandler, type Express } from 'express';
 import { fail } from '../accounts/outcome';
 import { detail } from '../base/errors';
@@ -31,4 +32,16 @@ export function createApp(services: Instance): Express {
   // A proxy may take the sub-path off, or pass it on.
   if (config.subPath) app.use(config.subPath, pages);
   return app.use(notFound, failed);
+}
+
+/**
+ * Has Node create requests and responses with the app's prototypes. Express would otherwise change
+ * the prototype of each, which makes V8 build new hidden classes for every request.
+ */
+export function messageClassesFor(app: Express): ServerOptions {
+  class AppRequest extends IncomingMessage {}
+  class AppResponse<Request extends IncomingMessage> extends ServerResponse<Request> {}
+  app.request = Object.setPrototypeOf(AppRequest.prototype, app.request) as Express['request'];
+  app.response = Object.setPrototypeOf(AppResponse.prototype, app.response) as Express['response'];
+  return { IncomingMessage: AppRequest, ServerResponse: AppResponse };
 }

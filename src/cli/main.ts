@@ -5,9 +5,6 @@ import { detail } from '../base/errors';
 import { packageFile } from '../base/package-files';
 import { audit } from './audit';
 import { cleanup } from './cleanup';
-import { doctor } from './doctor';
-import { importCommand } from './import';
-import { init } from './init';
 import { listJobs, retry } from './jobs';
 import { rotate } from './keys';
 import { migrateCommand } from './migrate';
@@ -28,6 +25,13 @@ const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')
   version: string;
 };
 
+/** A large command is loaded when it is run, so that the server does not hold it in memory. */
+function lazy<Given extends unknown[]>(
+  load: () => Promise<(...given: Given) => Promise<void>>,
+): (...given: Given) => Promise<void> {
+  return async (...given) => (await load())(...given);
+}
+
 const program = new Command('sparekey')
   .description(
     'Forgot-password and reset-password for Express. Settings come from sparekey.config.cjs, the environment and .env.',
@@ -42,7 +46,9 @@ program
   .command('init')
   .description("find your app's database and users, and write sparekey.config.cjs")
   .option('-y, --yes', 'ask nothing: take the likely answers, or fail where there is none')
-  .action((_options: unknown, command: Command) => init(command.optsWithGlobals()));
+  .action(async (_options: unknown, command: Command) =>
+    (await import('./init.js')).init(command.optsWithGlobals()),
+  );
 program
   .command('serve')
   .description('serve the pages and run the worker')
@@ -61,7 +67,7 @@ program
   .description('check the settings, the database and the mail server')
   .option('--mail-to <email>', 'also send a test mail')
   .option('--mounted', 'for a host app whose options are in no config file')
-  .action(doctor);
+  .action(lazy(async () => (await import('./doctor/index.js')).doctor));
 program
   .command('cleanup')
   .description('delete what has expired, as the worker does each minute')
@@ -123,7 +129,7 @@ users
   .option('--salt-separator <base64>', "the Firebase project's base64_salt_separator")
   .option('--rounds <number>', "the Firebase project's rounds")
   .option('--mem-cost <number>', "the Firebase project's mem_cost")
-  .action(importCommand);
+  .action(lazy(async () => (await import('./import.js')).importCommand));
 
 const jobs = program.command('jobs').description('see and retry failed mail and callbacks');
 jobs

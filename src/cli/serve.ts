@@ -1,8 +1,8 @@
 import { once } from 'node:events';
-import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer, type RequestListener, type Server, type ServerOptions } from 'node:http';
 import { createInstance } from '../app/instance';
 import { paced } from '../app/pacing';
-import { createApp } from '../app/standalone';
+import { createApp, messageClassesFor } from '../app/standalone';
 import { describeError, SetupError } from '../base/errors';
 import { createLogger } from '../base/log';
 import { isLoopback } from '../base/network';
@@ -31,10 +31,18 @@ export async function serve(parts: { pages: boolean; worker: boolean }): Promise
         ),
       );
     }
-    if (parts.pages)
+    if (parts.pages) {
+      const app = createApp(instance);
       servers.push(
-        await listen(paced(createApp(instance), instance), config.host, config.port, 'PORT'),
+        await listen(
+          paced(app, instance),
+          config.host,
+          config.port,
+          'PORT',
+          messageClassesFor(app),
+        ),
       );
+    }
     if (parts.worker) instance.worker.start(!parts.pages);
 
     for (const warning of config.warnings) log.warn({}, warning);
@@ -74,10 +82,11 @@ async function listen(
   host: string,
   port: number,
   setting: string,
+  options: ServerOptions = {},
 ): Promise<Server> {
   // Longer than the 60 seconds for which proxies keep a connection, so that we never close one under them.
   const server = createServer(
-    { keepAliveTimeout: 65 * SECOND, requestTimeout: 30 * SECOND },
+    { ...options, keepAliveTimeout: 65 * SECOND, requestTimeout: 30 * SECOND },
     listener,
   );
   try {

@@ -118,17 +118,21 @@ export class Links {
   }
 
   private build(draft: LinkDraft, unsent: 0 | 1): Minted {
-    const { user, history, ...rest } = draft;
-    const rules = PURPOSES[draft.purpose];
+    const { user, history, email, purpose, jobId, locale, next } = draft;
+    const rules = PURPOSES[purpose];
     const token = randomBytes(64).toString('hex');
     const now = this.clock();
     const link: Link = {
-      ...rest,
       id: newId(),
+      email,
+      purpose,
+      jobId,
+      locale,
+      next,
       serial: (history.at(-1)?.serial ?? 0) + 1,
       token: rules.path === null ? null : sha256(token),
       userId: user?.id ?? null,
-      fingerprint: linkFingerprint(draft.purpose, user),
+      fingerprint: linkFingerprint(purpose, user),
       createdAt: now,
       expiration: now + rules.seconds(this.config) * SECOND,
       unsent,

@@ -89,7 +89,9 @@ async function answerRequest(
         : 'welcome';
   try {
     return await sendLink(services, job, {
-      ...payload,
+      client: payload.client,
+      locale: payload.locale,
+      next: payload.next,
       email,
       purpose,
       user,
