@@ -52,10 +52,11 @@ async function driveStrictly(server, load, act) {
  * so that drift in the machine favours none. A contender takes its seconds; its results are listed
  * under its name.
  */
-async function alternate({ rounds, warmUpSeconds }, seconds, contenders) {
+async function alternate({ rounds, warmUpSeconds, warmUps = 1 }, seconds, contenders) {
   const names = Object.keys(contenders);
   const results = Object.fromEntries(names.map((name) => [name, []]));
-  for (const name of names) await contenders[name](warmUpSeconds);
+  for (let turn = 0; turn < warmUps; turn += 1)
+    for (const name of names) await contenders[name](warmUpSeconds);
   for (let round = 0; round < rounds; round += 1) {
     for (const name of names) results[name].push(await contenders[name](seconds));
     names.reverse();

@@ -44,7 +44,8 @@ module.exports = async function accept(bench) {
     return result;
   }
 
-  const rounds = await alternate(plan, plan.acceptSeconds, {
+  // Both servers go on getting faster for their first few thousand requests.
+  const rounds = await alternate({ ...plan, warmUps: 2 }, plan.acceptSeconds, {
     one: burst(sparekey, null),
     peerOne: burst(peer, null),
     many: burst(sparekey),

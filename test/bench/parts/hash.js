@@ -1,7 +1,7 @@
 const { fetchLinks, settle } = require('../links');
 const { alternate, drive } = require('../load');
 const { atLeast, rateRow } = require('../report');
-const { hashBare } = require('../subjects/floors');
+const { hashBare, startResetFloor } = require('../subjects/floors');
 const { startPeer } = require('../subjects/peer');
 const { startSparekey } = require('../subjects/sparekey');
 
@@ -11,6 +11,7 @@ module.exports = async function hash(bench) {
   const { clients } = plan;
   const sparekey = await startSparekey(bench);
   const peer = await startPeer(bench);
+  const floor = await startResetFloor(sparekey);
   const bare = await hashBare(plan.warmUpSeconds);
 
   const signIns = (subject) => (seconds) =>
@@ -18,28 +19,31 @@ module.exports = async function hash(bench) {
       connection.send(subject.signIn(subject.people.known())),
     );
 
-  async function resets(seconds) {
+  const resets = (server) => async (seconds) => {
     const spent = () => sparekey.db.count('sparekey_reset_tokens WHERE used IS NOT NULL');
     const { links } = await fetchLinks(sparekey, Math.ceil(bare.rate * seconds));
     const before = await spent();
-    const result = await drive(sparekey, { clients, most: links.length }, (connection, index) =>
+    const result = await drive(server, { clients, most: links.length }, (connection, index) =>
       connection.send(sparekey.reset(links[index].token)),
     );
+    await sparekey.db.query("DELETE FROM sparekey_jobs WHERE kind = 'bare'");
     await settle(sparekey, sparekey.sink.links);
     if ((await spent()) !== before + result.done) throw new Error('A reset did not spend its link');
     return result;
-  }
+  };
 
   const rounds = await alternate(plan, plan.hashSeconds, {
     signIns: signIns(sparekey),
     bare: hashBare,
-    resets,
+    resets: resets(sparekey),
+    floor: resets(floor),
     peer: signIns(peer),
   });
   const against = { ...rateRow('Hashes: bare Argon2id', rounds.bare), short: 'bare hash' };
   return [
     { ...rateRow('Sign-ins: Sparekey', rounds.signIns), against, target: atLeast(0.8) },
     { ...rateRow('Resets: Sparekey', rounds.resets), against, target: atLeast(0.7) },
+    { ...rateRow('Resets: the bare driver', rounds.floor), against },
     against,
     rateRow('Sign-ins: Better Auth (scrypt)', rounds.peer),
   ];

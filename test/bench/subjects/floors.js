@@ -13,6 +13,12 @@ async function startInsertFloor({ dialect, databaseUrl }) {
   return { ...server, db, insert: (email) => ({ path: '/', json: { email }, proof: '"ok"' }) };
 }
 
+/** The least of a reset that has a transaction of its own, on the tables and the mail server of `sparekey`. */
+function startResetFloor({ db, sink }) {
+  const program = require.resolve('../programs/bare-reset.js');
+  return startServer([program], { DATABASE_URL: db.url, EMAIL_PORT: sink.port });
+}
+
 /** Argon2id with Sparekey's parameters and nothing around it, one hash a core. */
 async function hashBare(seconds) {
   const started = performance.now();
@@ -27,4 +33,4 @@ async function hashBare(seconds) {
   return { rate: (done * 1000) / (performance.now() - started), refused: [] };
 }
 
-module.exports = { startInsertFloor, hashBare };
+module.exports = { startInsertFloor, startResetFloor, hashBare };
