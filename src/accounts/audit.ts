@@ -34,6 +34,7 @@ export type AuditEvent =
   | 'recovery-codes-renewed'
   | 'recovery-code-used'
   | 'passkey-added'
+  | 'passkey-renamed'
   | 'passkey-removed'
   | 'provider-connected'
   | 'provider-disconnected'

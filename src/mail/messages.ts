@@ -13,6 +13,7 @@ export type Notice =
   | 'address-changed'
   | 'changes-undone'
   | 'passkey-added'
+  | 'passkey-renamed'
   | 'passkey-removed'
   | 'provider-connected'
   | 'provider-disconnected'

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Client } from '../../accounts/client';
+import { announce } from '../../accounts/notices';
 import { fail, Rollback, type Outcome } from '../../accounts/outcome';
 import { addCredential, credentialId, listCredentials } from '../../accounts/proof/credentials';
 import { checkPasskey, readAnswer, SIGN_IN } from '../../accounts/proof/passkey';
@@ -128,11 +129,20 @@ export async function rename(
   const { user } = signedIn;
   const named = parseName(form.name);
   if (!named.ok) return named;
-  if (!(await listCredentials(services, user, 'passkey')).some(({ id }) => id === form.id))
-    return fail('credential-gone');
+  const passkey = (await listCredentials(services, user, 'passkey')).find(
+    ({ id }) => id === form.id,
+  );
+  if (!passkey) return fail('credential-gone');
   return withProof(services, signedIn, form, client, async (transaction) => {
+    if (named.name === passkey.name) return {};
     const where = { id: form.id, userId: user.id };
-    await services.db.models.Credential.update({ name: named.name }, { where, transaction });
+    const [renamed] = await services.db.models.Credential.update(
+      { name: named.name },
+      { where, transaction },
+    );
+    const values = { before: passkey.name, name: named.name };
+    if (renamed === 1)
+      await announce(services, 'passkey-renamed', user, client, transaction, { values });
     return {};
   });
 }
