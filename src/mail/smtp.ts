@@ -93,17 +93,17 @@ export function createSmtpPool(host: string, config: Config): SmtpPool {
     verify: () => loggedIn(() => transport.verify()),
     close: () => transport.close({ force: true }),
     async sendMail(message) {
-      let wasRead = false;
+      const body = { wasRead: false };
       const tracked: Tracked = {
         ...message,
         ...uniqueParts(message),
-        onRead: () => (wasRead = true),
+        onRead: () => (body.wasRead = true),
       };
       try {
         return await loggedIn(() => transport.sendMail(tracked));
       } catch (error) {
         // Nodemailer's error is the same for a connection that broke before the message and after it.
-        if (!wasRead) Object.assign(error as object, { unsent: true });
+        if (!body.wasRead) Object.assign(error as object, { unsent: true });
         throw error;
       }
     },
