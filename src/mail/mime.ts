@@ -3,7 +3,7 @@ import { encode, wrap } from 'nodemailer/lib/qp';
 
 /**
  * The text of a message whose parts are all strings. Nodemailer still makes the headers and the
- * encoding. Its own writer passes each mail through a dozen streams, at a fifth of the mail's cost.
+ * encoding. Its own writer passes each mail through a dozen streams, which is slow.
  */
 export function writeMime(node: MimeNode): string {
   // The boundary is chosen as the headers are built.
