@@ -59,7 +59,8 @@ export class Database implements Connection {
   select<Row extends object>(
     sql: string,
     bind: unknown[] = [],
-    transaction?: Transaction,
+    // Null, since Sequelize would replace undefined by the transaction in a host's request context (`useCLS`).
+    transaction: Transaction | null = null,
   ): Promise<Row[]> {
     return this.sequelize.query<Row>(sql, { type: QueryTypes.SELECT, bind, transaction });
   }

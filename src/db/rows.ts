@@ -13,6 +13,7 @@ interface Field {
 /**
  * A model's rows as plain objects, for the statements of requests and mails. A model's own methods
  * copy their options and build instances, which takes longer than such a statement does.
+ * No transaction is given as null, for the reason that `Database.select` states.
  */
 export class Rows<Attributes extends object> {
   private readonly fields: Field[];
@@ -56,7 +57,7 @@ export class Rows<Attributes extends object> {
   async where(
     condition: string,
     replacements: unknown[],
-    transaction?: Transaction,
+    transaction: Transaction | null = null,
   ): Promise<Attributes[]> {
     const results = await this.db.sequelize.query<object>(`${this.selectAll} WHERE ${condition}`, {
       type: QueryTypes.SELECT,
@@ -79,7 +80,7 @@ export class Rows<Attributes extends object> {
     return find(value);
   }
 
-  async insert(rows: Attributes[], transaction?: Transaction): Promise<void> {
+  async insert(rows: Attributes[], transaction: Transaction | null = null): Promise<void> {
     if (rows.length === 0) return;
     const { sequelize } = this.db;
     const tuples = rows.map(
@@ -97,7 +98,7 @@ export class Rows<Attributes extends object> {
     assignments: string,
     condition: string,
     replacements: unknown[],
-    transaction?: Transaction,
+    transaction: Transaction | null = null,
   ): Promise<number> {
     return this.db.sequelize.query(`UPDATE ${this.table} SET ${assignments} WHERE ${condition}`, {
       type: QueryTypes.BULKUPDATE,
@@ -107,7 +108,11 @@ export class Rows<Attributes extends object> {
   }
 
   /** Gives the number of rows deleted. */
-  delete(condition: string, replacements: unknown[], transaction?: Transaction): Promise<number> {
+  delete(
+    condition: string,
+    replacements: unknown[],
+    transaction: Transaction | null = null,
+  ): Promise<number> {
     return this.db.sequelize.query(`DELETE FROM ${this.table} WHERE ${condition}`, {
       type: QueryTypes.BULKDELETE,
       replacements,

@@ -5,6 +5,7 @@ import { ANA } from '../support/accounts';
 import { createDatabase } from '../support/databases';
 import { eventually, temporaryFolder } from '../support/machine';
 import { serve, sparekey } from '../support/processes';
+import { startSite } from '../support/site';
 import { startSmtp } from '../support/smtp';
 import { createVisitor, NEW_PASSWORD, PASSWORD } from '../support/visitor';
 
@@ -63,4 +64,18 @@ test('without a SQLite library, the message names the ways out and no file is ma
     stderr: expect.stringMatching(/^[^\n]*npm install @photostructure\/sqlite@1[^\n]*\n$/),
   });
   expect(existsSync(file)).toBe(false);
+});
+
+test.each([
+  'PRAGMA INDEX_LIST',
+  'PRAGMA TABLE_INFO',
+  'PRAGMA foreign_keys;',
+  'create temporary table',
+])('the text %s is stored and found like any other', async (text) => {
+  const { db } = (await startSite('sqlite', {}, { worker: false })).instance;
+  const job = { kind: 'none', payload: `'${text}`, attempts: 0, crashes: 0, createdAt: 0 };
+  await db.rows.Job.insert([{ ...job, id: 'a' }]);
+  await db.models.Job.bulkCreate([{ ...job, id: 'b' }]);
+  expect(await db.rows.Job.having('payload', job.payload)).toHaveLength(2);
+  expect(await db.models.Job.destroy({ where: { payload: job.payload } })).toBe(2);
 });

@@ -94,7 +94,7 @@ async function addHits(
   db: Connection,
   rows: Hits[],
   now: number,
-  transaction?: Transaction,
+  transaction: Transaction | null = null,
 ): Promise<Totals> {
   // Rows are locked in one order, so that two instances do not deadlock.
   const tuples = rows

@@ -40,6 +40,17 @@ export const sqlite: Dialect = {
     return { ...target, dialectModule, foreignKeys: false } as Options;
   },
 
+  addHooks(sequelize) {
+    // Sequelize searches a statement for words such as PRAGMA INDEX_LIST to read its result. It must not see users' text.
+    sequelize.addHook('beforeQuery', (_options, query) => {
+      let seen = '';
+      Object.defineProperty(query, 'sql', {
+        get: () => seen,
+        set: (sql: string) => void (seen = sql.replace(/'[^']*'/g, "''")),
+      });
+    });
+  },
+
   isConflict: (error) => String(driverDetail(error, 'code')).startsWith('SQLITE_BUSY'),
   isReadOnly: () => false,
   isOutage: () => false,
