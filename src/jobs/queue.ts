@@ -47,7 +47,7 @@ export class Queue {
     private readonly clock: Clock,
   ) {}
 
-  /** Whether new jobs were piling up when `enqueue` was last called. */
+  /** Whether new jobs were piling up when they were last counted. */
   get isBehind(): boolean {
     return this.depth.fresh > MOST_WAITING / 2;
   }

@@ -110,7 +110,7 @@ export function createSmtpPool(host: string, config: Config): SmtpPool {
   };
 }
 
-/** In one piece, since each piece is a system call and a packet. */
+/** Streams a message in one piece, since each piece costs a system call and a packet. */
 function streamOf(message: MimeNode, { onRead }: Tracked): Readable {
   return new Readable({
     read() {
@@ -156,7 +156,7 @@ async function renewingOnce<Result>(
   }
 }
 
-/** Nodemailer would call OpenSSL six times a mail for these. Node draws UUIDs from a buffer. */
+/** A mail's boundary and Message-ID. Nodemailer would call OpenSSL six times for them, while Node draws UUIDs from a buffer. */
 function uniqueParts(message: object): SendMailOptions {
   const sender = String(detail(detail(message, 'from'), 'address'));
   const domain = domainToASCII(sender.slice(sender.lastIndexOf('@') + 1));

@@ -1,10 +1,12 @@
 import { Unavailable } from '../base/errors';
 
 const LONGEST_GATHERING = 50;
+const FULL = 'Too many password checks are waiting';
 
 /** Runs a few tasks at once and lets a few more wait. It refuses any others at once, so a flood costs no memory. */
 export class BoundedQueue {
   private running = 0;
+  private reserved = 0;
   private readonly waiting: (() => void)[] = [];
   private gathering: { ended: Promise<void>; end: () => void } | undefined;
 
@@ -13,10 +15,20 @@ export class BoundedQueue {
     private readonly mostWaiting: number,
   ) {}
 
+  /** Holds a place during `work`, which can then call `run` without being refused. */
+  async reserve<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.reserved >= this.width + this.mostWaiting) throw new Unavailable(FULL);
+    this.reserved += 1;
+    try {
+      return await work();
+    } finally {
+      this.reserved -= 1;
+    }
+  }
+
   async run<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.running < this.width) this.running += 1;
-    else if (this.waiting.length >= this.mostWaiting)
-      throw new Unavailable('Too many password checks are waiting');
+    else if (this.waiting.length >= this.mostWaiting) throw new Unavailable(FULL);
     else await new Promise<void>((resolve) => this.waiting.push(resolve));
     try {
       return await work();

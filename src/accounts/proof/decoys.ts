@@ -9,11 +9,11 @@ import type { Users } from '../users/user';
 
 const MOST_KINDS = 100;
 /**
- * A check that outlasts the wait shows that its hash is not a cheap one. However widely times
- * scatter, only two checks in this many are slower than the second slowest of those before them.
+ * A check that outlasts the wait shows that its hash is not a cheap one. The wait follows the second
+ * slowest of this many checks, so under 2% of checks are slower than that, however widely times scatter.
  */
 const TIMES_KEPT = 128;
-/** Added for while few times are known. */
+/** The wait is this much longer still, which matters most while few times are known. */
 const MARGIN = 1.25;
 /** How long the first sign-ins wait for the first survey. Once it has a result, they go on with what it has found. */
 const FIRST_WAIT = 2 * SECOND;

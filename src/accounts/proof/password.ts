@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { SECOND } from '../../base/time';
 import type { Client } from '../client';
 import { fail, type Failure, type Outcome } from '../outcome';
 import type { Uses } from '../services';
@@ -11,6 +12,9 @@ import {
   SIGN_IN_BY_CLIENT,
 } from '../throttles/limits';
 import { addressOf, findAccounts, type User } from '../users/user';
+
+/** A slower look-up is a stall of the database, which should not delay the failures that come after it. */
+const LONGEST_LOOK_UP = SECOND;
 
 export type PasswordCheck = Uses<
   'passwordChecks' | 'counters' | 'users' | 'decoys' | 'hasher' | 'queue' | 'log'
@@ -27,7 +31,17 @@ export interface PasswordUse<Result> {
 }
 
 /** Checks a password under the throttles. They count wrong ones by address, whether or not it has an account. */
-export async function tryPassword<Result>(
+export function tryPassword<Result>(
+  services: PasswordCheck,
+  typed: { email: string; password: string },
+  client: Client,
+  use: PasswordUse<Result>,
+): Promise<{ result: Result | Failure } | Refusal> {
+  // A refusal for lack of room comes first. After the look-up, its time would show whether there is an account.
+  return services.passwordChecks.reserve(() => countAndCompare(services, typed, client, use));
+}
+
+async function countAndCompare<Result>(
   services: PasswordCheck,
   { email, password }: { email: string; password: string },
   client: Client,
@@ -77,7 +91,7 @@ async function compare(
 
   const asked = performance.now();
   const [user, duplicate] = await findAccounts(services, email);
-  const lookUp = performance.now() - asked;
+  const lookUp = Math.min(performance.now() - asked, LONGEST_LOOK_UP);
   const stored =
     user?.password && !duplicate && hasher.kindOf(user.password) ? user.password : null;
   const { matches, failureAt } = await passwordChecks.run(async () => {

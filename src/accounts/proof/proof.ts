@@ -93,7 +93,7 @@ export async function startSignIn(
     ? code
     : code === NO_CODE_NEEDED && !ticket && !guard
       ? await signIns.complete({ user, client, attempt })
-      : await signIns.complete({ user, client, attempt }, async (transaction) => {
+      : await signIns.complete({ user, client }, async (transaction) => {
           if (ticket && !(await sessions.end(ticket, transaction)))
             throw new Rollback('sign-in-required');
           await guard?.(transaction);

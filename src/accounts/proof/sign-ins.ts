@@ -13,7 +13,7 @@ import type { User } from '../users/user';
 interface Proved {
   user: User;
   client: Client;
-  /** The attempt that succeeds with this sign-in. */
+  /** The attempt to refund. Not with a guard: a reset locks a second factor before these counters, and the two would deadlock. */
   attempt?: Attempt;
 }
 
@@ -43,7 +43,6 @@ export class SignIns {
 
   private async write(signIns: Built[], transaction: Transaction, guard?: Guard): Promise<void> {
     const { counters, sessions, audit } = this.parts;
-    // The client's counter is locked before any that a guard refunds, as in the statement that counts them.
     await counters.takeBack(
       signIns.flatMap(({ attempt }) => attempt ?? []),
       transaction,

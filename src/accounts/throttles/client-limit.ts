@@ -71,7 +71,7 @@ export function createAccept(services: ClientThrottle & Uses<'db'>): Accept {
     if (isQueued) return { ok: true };
     const exceeded = await counters.judge(counted, place);
     if (exceeded) return refuseClient(services, exceeded, client);
-    // Either the client's sign-ins under way filled its limit, or the queue is full and this throws.
+    // The client is within its limit, which only sign-ins under way had filled. If instead the queue was full, this throws.
     await queue.enqueue(job.kind, job.payload);
     return { ok: true };
   };

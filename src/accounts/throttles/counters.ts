@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Transaction } from 'sequelize';
 import type { Counter } from '../../../models/counter';
 import { sha256 } from '../../base/digest';
+import { Unavailable } from '../../base/errors';
 import type { Events } from '../../base/events';
 import { MINUTE, SECOND, type Clock } from '../../base/time';
 import { batched, batchedWrite } from '../../db/batch';
@@ -58,6 +59,8 @@ function hitOn([limit, ...subjects]: Counted): Hit {
 export class Counters {
   /** When an attempt last met a full counter. */
   private metFullAt = -Infinity;
+  /** How many of this instance's attempts are under way, by counter. */
+  private readonly underWay = new Map<string, number>();
 
   constructor(
     private readonly db: Database,
@@ -70,7 +73,7 @@ export class Counters {
     return this.judge(counted, await this.hit(hitOn(counted)));
   }
 
-  /** Counts one hit for each, and gives a function that tells each its place for `judge`. */
+  /** Counts one hit for each, and gives a function that tells each its place: the count up to and including it. */
   async count(counted: Counted[], transaction: Transaction): Promise<(each: Counted) => number> {
     const hits = counted.map(hitOn);
     const placeOf = await addHits(this.db, hits, this.clock(), transaction);
@@ -105,15 +108,19 @@ export class Counters {
     if (refusal) return refusal;
 
     const attempt = { counters, hasEnded: false };
-    const result = await work(attempt).catch(async (error: unknown) => {
-      await this.end(attempt, () => true);
-      throw error;
-    });
-    // The work is done, so its result stands even if the database now fails. The hits then stay counted.
-    await this.end(attempt, (limit) => succeeded(result, limit)).catch((error: unknown) => {
-      if (!isOutage(error)) throw error;
-    });
-    return { result };
+    try {
+      const result = await work(attempt).catch(async (error: unknown) => {
+        await this.end(attempt, () => true);
+        throw error;
+      });
+      // The work is done, so its result stands even if the database now fails. The hits then stay counted.
+      await this.end(attempt, (limit) => succeeded(result, limit)).catch((error: unknown) => {
+        if (!isOutage(error)) throw error;
+      });
+      return { result };
+    } finally {
+      this.noteUnderWay(counters, -1);
+    }
   }
 
   /** Takes attempts back in the transaction that makes them succeed, which spares each a commit of its own. */
@@ -121,6 +128,8 @@ export class Counters {
     const endings = attempts.flatMap(({ counters }) =>
       counters.map(({ id }) => ({ id, succeeded: true })),
     );
+    // A transaction that is run again has not committed.
+    for (const attempt of attempts) attempt.hasEnded = false;
     await endAttempts(this.db, endings, transaction);
     // This also runs when a commit's outcome is unknown, so nothing is taken back twice.
     transaction.afterCommit(() => {
@@ -167,6 +176,7 @@ export class Counters {
   /** Counts an attempt against all its counters in one statement, once each has room. */
   private async admit(counters: Attempt['counters']): Promise<Refusal | null> {
     const deadline = performance.now() + PATIENCE;
+    let areOthersAlive = false;
     for (let round = 0; ; round += 1) {
       // While anyone is being refused, attempts look before they count. A client that floods its own
       // limit then puts no hits on an account's, where they would keep its owner waiting.
@@ -176,11 +186,16 @@ export class Counters {
       this.metFullAt = performance.now();
 
       const late = performance.now() > deadline;
-      const refusing = full.find(({ row, limit }) => late || row.hits - row.pending >= limit.most);
+      const spent = full.find(({ row, limit }) => row.hits - row.pending >= limit.most);
+      areOthersAlive ||=
+        full.length === 0 ? isWary : full.some(({ row }) => this.underWay.has(row.id));
+      if (late && !spent && areOthersAlive)
+        throw new Unavailable('Too many attempts are waiting for the same throttle');
+      const refusing = spent ?? (late ? full[0] : undefined);
       if (refusing) {
         const { row, limit } = refusing;
-        // After so long, the instance that had the others under way must have died. They count as failed.
-        if (late)
+        // Nothing has moved for so long that the instance with the other attempts must have died. They count as failed.
+        if (!spent)
           await this.db.retrying(() =>
             this.db.rows.Counter.update('pending = 0', 'id = ?', [row.id]),
           );
@@ -201,16 +216,33 @@ export class Counters {
   }
 
   private async countIfRoom(counters: Attempt['counters']): Promise<boolean> {
-    const fits = await Promise.all(
-      counters.map(
-        async ({ id, limit }) =>
-          (await this.hit({ id, window: limit.window, pending: 1 })) <= limit.most,
-      ),
-    );
-    if (fits.every(Boolean)) return true;
-    this.metFullAt = performance.now();
-    await this.end({ counters, hasEnded: false }, () => true);
-    return false;
+    // An attempt that cannot fit is not counted at all. If taking it back failed, one client's burst would fill an account's limit.
+    if (counters.some(({ id, limit }) => (this.underWay.get(id) ?? 0) >= limit.most)) return false;
+    this.noteUnderWay(counters, 1);
+    let hasRoom = false;
+    try {
+      const fits = await Promise.all(
+        counters.map(
+          async ({ id, limit }) =>
+            (await this.hit({ id, window: limit.window, pending: 1 })) <= limit.most,
+        ),
+      );
+      hasRoom = fits.every(Boolean);
+      if (hasRoom) return true;
+      this.metFullAt = performance.now();
+      await this.end({ counters, hasEnded: false }, () => true);
+      return false;
+    } finally {
+      if (!hasRoom) this.noteUnderWay(counters, -1);
+    }
+  }
+
+  private noteUnderWay(counters: Attempt['counters'], change: 1 | -1): void {
+    for (const { id } of counters) {
+      const count = (this.underWay.get(id) ?? 0) + change;
+      if (count > 0) this.underWay.set(id, count);
+      else this.underWay.delete(id);
+    }
   }
 
   private async end(attempt: Attempt, succeeded: (limit: Limit) => boolean): Promise<void> {

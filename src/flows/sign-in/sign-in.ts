@@ -18,7 +18,7 @@ export interface SignInForm {
 
 type Upgrading = Uses<'db' | 'hasher' | 'users' | 'links' | 'sessions'>;
 
-/** Two commits: all its counters before the hash, and after it their refund, the sign-in and its entry. */
+/** A sign-in with no code takes two commits. One counts the throttles before the hash; the other refunds them, and stores the sign-in and its entry. */
 export async function signIn(
   services: PasswordCheck & SigningIn & Upgrading,
   form: SignInForm,
