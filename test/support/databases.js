@@ -1,4 +1,5 @@
 const { randomBytes } = require('node:crypto');
+const fs = require('node:fs');
 const path = require('node:path');
 const { afterwards, temporaryFolder } = require('./machine');
 const { openSqlite } = require('./sqlite');
@@ -83,8 +84,9 @@ function createMigratedDatabase(dialect) {
   return createDatabase(dialect, undefined, { template: process.env[`TEST_TEMPLATE_${dialect}`] });
 }
 
-function createSqlite() {
+function createSqlite(_, { template }) {
   const file = path.join(temporaryFolder(), 'test.sqlite');
+  if (template) fs.copyFileSync(template, file);
   return { url: `sqlite:${file}`, file, query: openSqlite(file).query };
 }
 

@@ -64,7 +64,13 @@ async function provide(dialect) {
   await makeTemplate(dialect);
 }
 
-/** Migrates one database for `createMigratedDatabase`. PostgreSQL copies it by name, and MySQL gets its statements. */
+const TEMPLATES = {
+  sqlite: (db) => db.query('PRAGMA wal_checkpoint(TRUNCATE)').then(() => db.file),
+  mysql: dump,
+  postgres: (db) => db.name,
+};
+
+/** Migrates one database for `createMigratedDatabase`. SQLite copies its file, PostgreSQL copies it by name, and MySQL gets its statements. */
 async function makeTemplate(dialect) {
   if (!fs.existsSync(CLI)) return;
   const db = await createDatabase(dialect);
@@ -72,7 +78,7 @@ async function makeTemplate(dialect) {
     cwd: os.tmpdir(),
     env: { DATABASE_URL: db.url },
   });
-  process.env[`TEST_TEMPLATE_${dialect}`] = dialect === 'postgres' ? db.name : await dump(db);
+  process.env[`TEST_TEMPLATE_${dialect}`] = await TEMPLATES[dialect](db);
 }
 
 async function dump(db) {
@@ -88,9 +94,7 @@ async function dump(db) {
 module.exports = async () => {
   globalThis.cleanUpServers = cleanUpAll;
   const results = await Promise.allSettled(
-    chosenDatabases()
-      .filter((dialect) => dialect in SERVERS)
-      .map(provide),
+    chosenDatabases().map((dialect) => (dialect in SERVERS ? provide : makeTemplate)(dialect)),
   );
   const failed = results.find(({ status }) => status === 'rejected');
   if (!failed) return;
