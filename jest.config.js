@@ -6,7 +6,7 @@ module.exports = {
   testMatch: ['**/*.test.ts'],
   // The cluster runs only under `npm run test:faults`.
   testPathIgnorePatterns: ['<rootDir>/test/faults/galera'],
-  modulePathIgnorePatterns: ['<rootDir>/test/bench/'],
+  modulePathIgnorePatterns: ['<rootDir>/test/bench/', '<rootDir>/test/mutation/'],
   // openid-client and what it imports are ES modules, which Jest cannot load as they are.
   transform: {
     '\\.ts$|/node_modules/.*\\.js$': ['@swc/jest', { jsc: { target: 'es2023' } }],

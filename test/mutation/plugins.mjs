@@ -1,0 +1,42 @@
+import path from 'node:path';
+import { Runner } from './runner.js';
+
+/** Leaves out the mutants that change only what is logged, or the words of an error. */
+const wording = {
+  shouldIgnore(node) {
+    const call = node.parentPath;
+    if (node.listKey !== 'arguments') return undefined;
+    const callee = call.get('callee').toString();
+    if (/(^|\.)log\.\w+$/.test(callee)) return 'Only the log changes';
+    if (/^(Error|SetupError|Unavailable|PermanentFailure)$/.test(callee))
+      return 'Only a message changes';
+    return undefined;
+  },
+};
+
+export const tested = [];
+
+/** Prints each mutant that no test noticed as soon as that is known, since a run is long. */
+const survivors = {
+  onMutantTested({ status, fileName, location: { start, end }, replacement, ...mutant }) {
+    tested.push({
+      status,
+      fileName,
+      start,
+      end,
+      replacement,
+      killedBy: mutant.killedBy,
+      reason: mutant.statusReason,
+    });
+    if (status !== 'Survived' && status !== 'NoCoverage') return;
+    const place = `${path.relative('.', fileName)}:${start.line}:${start.column}-${end.line}:${end.column}`;
+    const tests = `${mutant.testsCompleted ?? 0} of ${mutant.coveredBy?.length ?? 0} tests`;
+    console.log(`${place} (${tests}) ${replacement.replace(/\s+/g, ' ').slice(0, 80)}`);
+  },
+};
+
+export const strykerPlugins = [
+  { kind: 'TestRunner', name: 'in-process', injectableClass: Runner },
+  { kind: 'Ignore', name: 'wording', value: wording },
+  { kind: 'Reporter', name: 'survivors', value: survivors },
+];
