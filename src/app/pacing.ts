@@ -6,6 +6,8 @@ import type { WebServices } from '../web/services';
 const BUSY_WRITES = 10;
 const CROWD = 64;
 const TRICKLE = 4;
+/** While the queue is half full, the trickle pauses this long each time, so that the worker gains on it. */
+const CATCH_UP = 5;
 const LONGEST_WAIT = 5 * SECOND;
 
 /**
@@ -18,8 +20,9 @@ export function paced(app: RequestListener, { db, queue }: WebServices): Request
   async function admit(): Promise<void> {
     while (waiting.length > 0) {
       const busy = db.writing >= BUSY_WRITES;
-      await (busy ? sleep(1) : nextTurn());
-      const room = busy ? 0 : waiting.length > CROWD || queue.isBehind ? TRICKLE : CROWD;
+      await (queue.isBehind ? sleep(CATCH_UP) : busy ? sleep(1) : nextTurn());
+      queue.isFlooded = waiting.length > CROWD;
+      const room = busy ? 0 : queue.isFlooded || queue.isBehind ? TRICKLE : CROWD;
       const now = performance.now();
       // A request that has waited too long is let in even without room, to be served or refused.
       const staying = waiting.findIndex(

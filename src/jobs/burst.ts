@@ -9,16 +9,16 @@ const LONGEST = 3 * SECOND;
 
 /**
  * Waits while requests for jobs of this kind keep the thread busy, since people are waiting for
- * those answers. A backlog gives way only in its first seconds, and not once the queue is half
- * full, so a flood cannot stop the mail. `since` is when the backlog began, by `performance.now()`.
+ * those answers. A backlog gives way only in its first seconds, and neither in a flood nor once the
+ * queue is half full, so mail is never held up for long. `since` is when the backlog began, by `performance.now()`.
  */
 export async function giveWayToBurst(
-  queue: Pick<Queue, 'askedAt' | 'isBehind'>,
+  queue: Pick<Queue, 'askedAt' | 'isBehind' | 'isFlooded'>,
   kind: string,
   since: number,
 ): Promise<void> {
   const isAsked = (): boolean => performance.now() - (queue.askedAt.get(kind) ?? -Infinity) < STEP;
-  while (isAsked() && !queue.isBehind && performance.now() - since < LONGEST) {
+  while (isAsked() && !queue.isBehind && !queue.isFlooded && performance.now() - since < LONGEST) {
     const before = performance.eventLoopUtilization();
     await sleep(STEP);
     if (performance.eventLoopUtilization(before).utilization < BUSY) return;

@@ -37,6 +37,8 @@ function storable(cause: string): string {
 export class Queue {
   /** When a request last queued a job of each kind, by `performance.now()`. */
   readonly askedAt = new Map<string, number>();
+  /** Whether a crowd of requests is being held back. The standalone server's pacing sets it. */
+  isFlooded = false;
   private readonly worker = newId();
   private depth = { fresh: 0, retrying: 0, countedAt: -Infinity };
   /** The times at which this instance knows that a job falls due. They spare an idle worker most of its queries. */

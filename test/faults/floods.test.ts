@@ -71,6 +71,8 @@ function peakMegabytes({ child }) {
     const unknown = await flood(rig, FULL ? 30_000 : 600, (index) =>
       rig.forgot(`nobody${index}@example.com`),
     );
+    // The worker keeps up, so the queue never fills.
+    expect(Object.keys(tally(unknown.answers))).toEqual(['200']);
     await checkInvariants(rig);
     expect(await rig.db.count('sparekey_reset_tokens')).toBe(2);
     expect(await rig.db.count('sparekey_audit_entries')).toBe(2);

@@ -6,10 +6,12 @@ async function keepsWaiting({
   kind = 'reset',
   age = 0,
   isBehind = false,
+  isFlooded = false,
   askedAgo = 0,
 }) {
   const queue = {
     isBehind,
+    isFlooded,
     askedAt: { get: (each) => (each === 'reset' ? performance.now() - askedAgo : undefined) },
   };
   let looks = 0;
@@ -31,6 +33,7 @@ test.each([
   ['the requests have stopped', { askedAgo: 100 }],
   ['the job is a callback, which no request asks for', { kind: 'callback' }],
   ['the backlog is three seconds old', { age: 3000 }],
+  ['the server is flooded', { isFlooded: true }],
   ['the queue is half full', { isBehind: true }],
 ])('no job waits when %s', async (_, situation) => {
   expect(await keepsWaiting(situation)).toBe(false);
