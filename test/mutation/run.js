@@ -1,9 +1,10 @@
-// npm run test:mutation -- [--tests FILE]... [--most N] [--minutes N] [FILE[:LINE-LINE]]...
+// npm run test:mutation -- [--tests FILE]... [--most N] [--processes N] [--minutes N] [FILE[:LINE-LINE]]...
 const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
 const { ROOT } = require('../support/machine');
+const { removeScratch } = require('./runner');
 
 /** The files that hold the guarantees of docs/security.md. */
 const GUARANTEES = [
@@ -30,6 +31,7 @@ const { values, positionals } = parseArgs({
     tests: { type: 'string', multiple: true },
     // How many of the tests that reach a mutant are tried on it.
     most: { type: 'string', default: '12' },
+    processes: { type: 'string', default: '3' },
     // When the run is given up.
     minutes: { type: 'string', default: '120' },
     report: { type: 'string', default: path.join(ROOT, 'coverage/mutation') },
@@ -64,7 +66,7 @@ async function main() {
   // The copy that is mutated and the tests' databases go here, so that the tests that are cut short leave nothing behind.
   const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'sparekey-mutation-'));
   process.env.TMPDIR = scratch;
-  process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
+  process.on('exit', () => removeScratch(scratch));
   setTimeout(() => {
     console.error(`Stopped after ${values.minutes} minutes. Name fewer files, or raise --minutes.`);
     process.kill(process.pid, 'SIGTERM');
@@ -88,11 +90,11 @@ async function main() {
     mutate: positionals.length > 0 ? positionals : GUARANTEES,
     plugins: [path.join(__dirname, 'plugins.mjs')],
     testRunner: 'in-process',
-    sparekey: { tests, leftOut, most: Number(values.most) },
+    sparekey: { tests, scratch, leftOut, most: Number(values.most) },
     coverageAnalysis: 'perTest',
     ignoreStatic: true,
     ignorers: ['wording'],
-    concurrency: 3,
+    concurrency: Number(values.processes),
     maxTestRunnerReuse: 400,
     timeoutMS: 300_000,
     dryRunTimeoutMinutes: 30,

@@ -14,6 +14,15 @@ function readKills() {
   return fs.readFileSync(KILLS, 'utf8').split('\n').filter(Boolean).map(JSON.parse);
 }
 
+/** When a run is stopped, other processes may still be writing there. Each tries as it ends, and the last succeeds. */
+function removeScratch(folder) {
+  try {
+    fs.rmSync(folder, { recursive: true, force: true });
+  } catch (error) {
+    if (error.code !== 'ENOTEMPTY') throw error;
+  }
+}
+
 class Runner {
   static inject = ['options'];
 
@@ -41,8 +50,9 @@ class Runner {
       process.removeAllListeners(event).on(event, (error) => this.abort?.(error));
     // Stryker leaves its processes behind when it is stopped by a signal.
     process.once('disconnect', () => {
-      setTimeout(() => process.exit(), 2000);
-      void require(`${process.cwd()}/test/support/machine`).cleanUpAll().finally(process.exit);
+      void this.suite.close();
+      removeScratch(this.options.scratch);
+      process.exit();
     });
   }
 
@@ -116,4 +126,4 @@ class Runner {
   }
 }
 
-module.exports = { Runner };
+module.exports = { Runner, removeScratch };
