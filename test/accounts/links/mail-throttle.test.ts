@@ -1,0 +1,102 @@
+import { setDisabled } from '../../../src/flows/operator/accounts';
+import { ANA, codeOf, siteWithAna } from '../../support/accounts';
+import { startSite } from '../../support/site';
+import { refusal } from '../../support/smtp';
+
+/** A site with a stopped clock, where `ask` requests a reset and gives the number of mails that this brought. */
+async function stoppedSite(settings = {}) {
+  const site = await siteWithAna('sqlite', settings);
+  await site.settle();
+  site.clock.stopAt();
+  const mailsAfter = async (seconds) => {
+    const before = site.smtp.mails.length;
+    site.clock.advance(seconds);
+    await site.settle();
+    return site.smtp.mails.length - before;
+  };
+  const ask = async () => {
+    const before = site.smtp.mails.length;
+    await site.forgot(ANA).expect(200);
+    await site.settle();
+    return site.smtp.mails.length - before;
+  };
+  return { ...site, ask, mailsAfter };
+}
+
+test('the cooldown ends to the second', async () => {
+  const site = await stoppedSite();
+  expect(await site.ask()).toBe(1);
+  site.clock.advance(59);
+  expect(await site.ask()).toBe(0);
+  site.clock.advance(1);
+  expect(await site.ask()).toBe(1);
+});
+
+test('with no cooldown, each request gets its mail', async () => {
+  const site = await stoppedSite({ RESET_COOLDOWN_SECONDS: '0' });
+  expect([await site.ask(), await site.ask()]).toEqual([1, 1]);
+});
+
+test('the hourly limit forgets mails after an hour, and a request that it refused is not answered later', async () => {
+  const site = await stoppedSite({ RESET_LIMIT_PER_HOUR: '1', RESET_TOKEN_TTL_SECONDS: '7200' });
+  expect(await site.ask()).toBe(1);
+  site.clock.advance(3599);
+  expect([await site.ask(), await site.db.count('sparekey_jobs')]).toEqual([0, 0]);
+  site.clock.advance(1);
+  expect(await site.ask()).toBe(1);
+});
+
+test('requests that piled up while no worker ran are answered by one mail', async () => {
+  const first = await siteWithAna('sqlite');
+  await first.instance.worker.stop();
+  for (let turn = 0; turn < 3; turn += 1) {
+    await first.forgot(ANA).expect(200);
+    first.clock.advance(120);
+  }
+  const second = await startSite('sqlite', {}, first);
+  await second.settle();
+  expect(second.smtp.unread()).toHaveLength(1);
+});
+
+test('a link that the host has outdated does not count as a live one, so its owner gets another', async () => {
+  const site = await stoppedSite({ RESET_LIMIT_PER_HOUR: '1' });
+  await site.ask();
+  await site.db.query("UPDATE sparekey_users SET password = 'theirs'");
+  expect([await site.ask(), await site.mailsAfter(60)]).toEqual([0, 1]);
+  expect(await codeOf(site.reset(site.smtp.mails.at(-1).token))).toBe('ok');
+});
+
+test('after a mail was refused for good, a request past the cooldown is tried again', async () => {
+  const site = await stoppedSite();
+  site.smtp.onRecipient = () => Promise.reject(refusal(550, '5.1.1 No such user'));
+  await site.ask();
+  site.smtp.onRecipient = () => undefined;
+  site.clock.advance(59);
+  expect(await site.ask()).toBe(0);
+  site.clock.advance(1);
+  expect(await site.ask()).toBe(1);
+});
+
+test('a request that was waiting when the owner used a link is dropped', async () => {
+  const site = await stoppedSite();
+  await site.ask();
+  const { token } = site.smtp.mails.at(-1);
+  site.clock.advance(60);
+  await site.instance.worker.stop();
+  await site.forgot(ANA).expect(200);
+  site.clock.advance(1);
+  await site.reset(token).expect(200);
+  const second = await startSite('sqlite', {}, site);
+  await second.settle();
+  expect(site.smtp.mails.at(-2).token).toBe(token);
+  expect(site.smtp.mails.at(-1).token).toBeNull();
+});
+
+test('a link that has been ended does not count as a live one, though the password is the same', async () => {
+  const site = await stoppedSite({ RESET_LIMIT_PER_HOUR: '1' });
+  await site.ask();
+  for (const disabled of [true, false]) await setDisabled(site.instance, ANA, disabled);
+  await site.settle();
+  expect([await site.ask(), await site.mailsAfter(60)]).toEqual([0, 1]);
+  expect(await codeOf(site.reset(site.smtp.mails.at(-1).token))).toBe('ok');
+});
