@@ -1,0 +1,132 @@
+import { hashSync } from '@node-rs/argon2';
+import bcrypt from 'bcrypt';
+import { Queue } from '../../../src/jobs/queue';
+import { ANA, codeOf } from '../../support/accounts';
+import { createMigratedDatabase } from '../../support/databases';
+import { createStore, startHost } from '../../support/host';
+import { afterwards, eventually } from '../../support/machine';
+import { PASSWORD } from '../../support/visitor';
+
+const HASH = hashSync(PASSWORD);
+const CHANGED = 'Your Sparekey password was changed';
+
+/** A host with a `userStore`, where Ana holds a reset link. */
+async function hostWithLink(more = {}) {
+  const store = createStore([{ id: 7, email: ANA, passwordHash: HASH }]);
+  const onPasswordReset = jest.fn();
+  const host = await startHost(
+    { userStore: store, passwordFormat: 'argon2id', onPasswordReset, ...more },
+    { db: await createMigratedDatabase('sqlite') },
+  );
+  const { token } = await host.requestLink(ANA);
+  await host.settle();
+  host.clock.stopAt();
+  /** Lets `act` stand in for the store's next write. It is given a function that does the write. */
+  const atNextWrite = (act) =>
+    store.setPassword.mockImplementationOnce((_id, passwordHash) =>
+      act(() => Object.assign(store.users[0], { passwordHash })),
+    );
+  const told = async () => {
+    await host.settle();
+    return [host.smtp.unread().map(({ subject }) => subject), onPasswordReset.mock.calls.length];
+  };
+  return { ...host, store, token, atNextWrite, told };
+}
+
+test("a reset is finished though its link expires during the store's write", async () => {
+  const host = await hostWithLink({ resetTokenTtlSeconds: 60 });
+  host.clock.advance(58);
+  host.atNextWrite((write) => (host.clock.advance(3), write()));
+  await host.reset(host.token).expect(200);
+  expect(await host.told()).toEqual([[CHANGED], 1]);
+});
+
+test('a password that the host sets after the link was checked is not overwritten in its store', async () => {
+  const host = await hostWithLink({
+    checkPassword: () => void (host.store.users[0].passwordHash = hashSync('set by the host')),
+  });
+  expect(await codeOf(host.reset(host.token))).toBe('link-outdated');
+  expect(host.store.setPassword).not.toHaveBeenCalled();
+  expect(await host.db.count('sparekey_jobs')).toBe(0);
+});
+
+test('a store that fails just before the write holds up no second try', async () => {
+  const host = await hostWithLink({
+    checkPassword: jest.fn().mockImplementationOnce(() => {
+      host.store.findById.mockRejectedValueOnce(new Error('An outage'));
+    }),
+  });
+  await host.reset(host.token).expect(503);
+  expect(await host.db.count('sparekey_jobs')).toBe(0);
+  await host.reset(host.token).expect(200);
+});
+
+test('a store that writes and then reports a failure gives a whole reset', async () => {
+  const host = await hostWithLink();
+  host.atNextWrite((write) => (write(), Promise.reject(new Error('The answer was lost'))));
+  await host.reset(host.token).expect(200);
+  expect(await host.told()).toEqual([[CHANGED], 1]);
+});
+
+test('a write that the store carries out late spends the link', async () => {
+  const host = await hostWithLink();
+  let writeLate;
+  host.atNextWrite((write) => ((writeLate = write), Promise.reject(new Error('A time-out'))));
+  await host.reset(host.token).expect(503);
+  expect(await host.told()).toEqual([[], 0]);
+  writeLate();
+  host.clock.advance(31);
+  await eventually(async () => (await host.db.count('sparekey_jobs')) === 0);
+  expect(await codeOf(host.reset(host.token))).toBe('link-used');
+});
+
+test('a write that never reaches the store is dropped with no notice, and its link stays', async () => {
+  const host = await hostWithLink();
+  host.atNextWrite(() => Promise.reject(new Error('An outage')));
+  await host.reset(host.token).expect(503);
+  host.clock.advance(31);
+  expect(await host.told()).toEqual([[], 0]);
+  expect(await host.db.count('sparekey_jobs')).toBe(0);
+  await host.reset(host.token).expect(200);
+});
+
+test('a write that misses the one under way still waits its turn, and finds the link used', async () => {
+  const host = await hostWithLink();
+  let second;
+  host.atNextWrite(async (write) => {
+    const find = jest.spyOn(Queue.prototype, 'find').mockResolvedValueOnce(null);
+    afterwards(() => find.mockRestore());
+    second = codeOf(host.visitor().reset(host.token, 'the second password'));
+    await eventually(() => find.mock.calls.length > 1);
+    write();
+  });
+  await host.reset(host.token).expect(200);
+  expect([await second, host.store.setPassword.mock.calls.length]).toEqual(['link-used', 1]);
+});
+
+test("a slow write keeps its account's turn, and holds up no other account", async () => {
+  const host = await hostWithLink();
+  host.store.users.push({ id: 8, email: 'bo@example.com', passwordHash: HASH });
+  const { token } = await host.requestLink('bo@example.com');
+  let slowWrite;
+  host.atNextWrite((write) => new Promise((resolve) => (slowWrite = () => resolve(write()))));
+  afterwards(() => slowWrite?.());
+  const slow = codeOf(host.reset(host.token));
+  await eventually(() => slowWrite);
+  await host.visitor().reset(token).expect(200);
+  host.clock.advance(5);
+  await eventually(
+    () => host.db.count(`sparekey_jobs WHERE run_at > ${host.clock() + 5000}`),
+    'a sign of life',
+    60_000,
+  );
+  slowWrite();
+  expect(await slow).toBe('ok');
+});
+
+test("a sign-in never upgrades a hash in the host's store, where it could overwrite a newer password", async () => {
+  const host = await hostWithLink();
+  host.store.users[0].passwordHash = bcrypt.hashSync(PASSWORD, 4);
+  await host.signIn(ANA).expect(200);
+  expect(host.store.setPassword).not.toHaveBeenCalled();
+});
