@@ -1,0 +1,119 @@
+import { ANA, codeOf, siteWithAna, siteWithFactor, times } from '../../support/accounts';
+import { onEachDatabase } from '../../support/databases';
+import { afterwards } from '../../support/machine';
+import { beforeNext } from '../../support/moments';
+import { startSite } from '../../support/site';
+import { NEW_PASSWORD, PASSWORD } from '../../support/visitor';
+
+const BO = 'bo@example.com';
+const guess = (visitor, email = ANA) => visitor.signIn(email, 'a wrong guess');
+
+onEachDatabase((dialect) => {
+  test("a reset and a sign-in give back no other address's wrong guesses", async () => {
+    const site = await siteWithAna(dialect);
+    await times(10, () => guess(site, BO).expect(401));
+    await site.signIn(ANA).expect(200);
+    await site.reset((await site.requestLink(ANA)).token).expect(200);
+    await guess(site, BO).expect(429);
+  });
+});
+
+test('a right password gives back its own attempt, and no earlier wrong one', async () => {
+  const site = await siteWithAna('sqlite');
+  await times(9, () => guess(site).expect(401));
+  for (let turn = 0; turn < 2; turn += 1) await site.signIn(ANA).expect(200);
+  await guess(site).expect(401);
+  await guess(site).expect(429);
+});
+
+test('an attempt that ends in a fault is not counted as a wrong password', async () => {
+  const site = await siteWithAna('sqlite');
+  await times(9, () => guess(site).expect(401));
+  beforeNext(site.instance.hasher, 'verify', () => Promise.reject(new Error('A fault')));
+  await site.signIn(ANA).expect(500);
+  await site.signIn(ANA).expect(200);
+});
+
+test("a client's sign-in under way does not use up its allowance for a reset request", async () => {
+  const first = await siteWithAna('sqlite');
+  first.clock.advance(60);
+  const site = await startSite('sqlite', { IP_LIMIT_PER_MINUTE: '1' }, first);
+  beforeNext(site.instance.hasher, 'verify', () => site.forgot(ANA).expect(200));
+  await site.signIn(ANA).expect(200);
+  await site.open((await site.smtp.next(ANA)).link).expect(200);
+  await site.forgot(ANA).expect(429);
+});
+
+test("a request past the client's limit is not queued, and the refusal is audited once", async () => {
+  const site = await startSite('sqlite', { IP_LIMIT_PER_MINUTE: '1' });
+  site.clock.stopAt();
+  await site.post('/sign-up', { email: ANA }).expect(200);
+  for (let turn = 0; turn < 3; turn += 1)
+    await site.post('/sign-up', { email: BO }).expect(429).expect('Retry-After', '60');
+  await site.settle();
+  expect(site.smtp.mails.map(({ recipient }) => recipient)).toEqual([ANA]);
+  expect(
+    await site.db.query(
+      "SELECT outcome, client FROM sparekey_audit_entries WHERE event = 'throttled'",
+    ),
+  ).toEqual([{ outcome: 'client-limit', client: '127.0.0.1' }]);
+});
+
+test.each([
+  ['a malformed address on the forgot form', (site) => site.forgot('no address')],
+  ['a malformed address at sign-in', (site) => site.signIn('no address')],
+  ['a made-up link', (site) => site.reset('0'.repeat(128))],
+])("%s counts against the client's limit", async (_, send) => {
+  const site = await startSite('sqlite', { IP_LIMIT_PER_MINUTE: '1' });
+  expect([(await send(site)).status, (await send(site)).status]).toEqual([400, 429]);
+});
+
+test('a right code gives back one guess, and no earlier wrong one', async () => {
+  const site = await siteWithFactor('sqlite');
+  const signIn = (code) => codeOf(site.signIn(ANA, PASSWORD, code));
+  await times(4, () => signIn(site.wrongCode()));
+  expect([
+    await signIn(site.nextCode()),
+    await signIn(site.wrongCode()),
+    await signIn(site.nextCode()),
+  ]).toEqual(['ok', 'otp-wrong', 'throttled']);
+});
+
+test('a database that does not report the count lets no request through', async () => {
+  const site = await siteWithAna('sqlite');
+  await site.settle();
+  const unreported = jest.spyOn(site.instance.db.dialect, 'addHits').mockResolvedValue([]);
+  afterwards(() => unreported.mockRestore());
+  await site.forgot(ANA).expect(500);
+  await site.signIn(ANA).expect(500);
+});
+
+test('the counters name no address and no client', async () => {
+  const site = await startSite('sqlite');
+  await guess(site).expect(401);
+  const counters = await site.db.query('SELECT id FROM sparekey_counters');
+  expect(counters).toHaveLength(3);
+  expect(JSON.stringify(counters)).not.toMatch(/example|127\.0/);
+});
+
+test('a change of password proves no mailbox, so it clears no count of wrong passwords', async () => {
+  const site = await siteWithAna('sqlite', { TRUST_PROXY: '1' });
+  const stranger = site.visitor({ 'X-Forwarded-For': '192.0.2.1' });
+  await site.signIn(ANA).expect(200);
+  await times(10, () => guess(stranger).expect(401));
+  const form = { password: PASSWORD, password1: NEW_PASSWORD, password2: NEW_PASSWORD };
+  await site.post('/change-password', form).expect(200);
+  await guess(stranger).expect(429);
+});
+
+test("the owner's trail shows that sign-ins were throttled", async () => {
+  const site = await siteWithAna('sqlite');
+  await times(10, () => guess(site).expect(401));
+  await guess(site).expect(429);
+  await site.settle();
+  expect(
+    await site.db.query(
+      "SELECT user_id, outcome FROM sparekey_audit_entries WHERE event = 'throttled'",
+    ),
+  ).toEqual([{ user_id: '1', outcome: 'sign-in-limit' }]);
+});
