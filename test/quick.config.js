@@ -2,23 +2,29 @@ const base = require('../jest.config');
 
 process.env.TEST_DATABASES = 'sqlite';
 
-/** What needs another program, or spends its time on starting processes. Any other test file is run. */
-const LEFT_OUT = [
-  'browser/',
-  'cli/',
-  'db/',
-  'examples/',
-  'faults/',
-  'flows/import/',
-  'mail/(doctor|postfix|smtp)',
-  'package',
-  'rendering/',
-  'settings/',
+/** The main rules of each flow, and the checks that cost next to nothing. */
+const FILES = [
+  'accounts/conditions',
+  'app/flow',
+  'docs',
+  'flows/address/address',
+  'flows/passkeys/passkeys',
+  'flows/reset/link-mail',
+  'flows/reset/reset',
+  'flows/sign-in/sign-in',
+  'flows/two-factor/second-factor',
+  'flows/undo/undo',
+  'jobs/queue',
+  'layout',
+  'web/cookie',
+  'web/host-routes',
+  'web/input',
+  'web/network',
 ];
 
 module.exports = {
   ...base,
   rootDir: '..',
-  testPathIgnorePatterns: LEFT_OUT.map((name) => `<rootDir>/test/${name}`),
+  testMatch: FILES.map((name) => `<rootDir>/test/${name}.test.ts`),
   setupFilesAfterEnv: [...base.setupFilesAfterEnv, '<rootDir>/test/support/drop-skipped.js'],
 };

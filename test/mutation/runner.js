@@ -35,7 +35,8 @@ class Runner {
   }
 
   init() {
-    require(`${process.cwd()}/test/quick.config`);
+    // It sets the time zone.
+    require(`${process.cwd()}/jest.config`);
     this.stryker = globalThis.__stryker__ ??= {};
     // Only now is the mutated copy the working folder.
     this.suite = require('./suite').openSuite((source) =>
