@@ -3,15 +3,16 @@ const fs = require('node:fs');
 const path = require('node:path');
 
 /** Bits for the values that an expression had in a test. */
-const [TRUTHY, FALSY] = [1, 2];
+const [TRUTHY, FALSY, NOT_BOOLEAN] = [1, 2, 4];
 /** Mutants are numbered in the order of the source. Those this close are taken to belong to one rule. */
 const NEAR = 20;
 
+const bitsOf = (value) => (value ? TRUTHY : FALSY) | (typeof value === 'boolean' ? 0 : NOT_BOOLEAN);
 const sum = (list, weigh) => list.reduce((total, each) => total + weigh(each), 0);
 
 /** A test in which a condition is always true cannot notice `true` in its place, unless the condition does work. */
 function couldNotice({ id, replacement, fileName, location: { start, end } }) {
-  const needed = { true: FALSY, false: TRUTHY }[replacement];
+  const needed = { true: FALSY | NOT_BOOLEAN, false: TRUTHY | NOT_BOOLEAN }[replacement];
   const lines = fs.readFileSync(fileName, 'utf8').split('\n');
   const doesWork = /await|\.(add|delete)\(/.test(lines.slice(start.line, end.line + 1).join());
   return ({ values }) => !needed || doesWork || !values[id] || (values[id] & needed) !== 0;
@@ -50,4 +51,4 @@ function likeliestFirst(mutant, ids, survey, kills) {
     .map(([id]) => id);
 }
 
-module.exports = { TRUTHY, FALSY, likeliestFirst };
+module.exports = { bitsOf, likeliestFirst };

@@ -1,7 +1,7 @@
 // Stryker's own Jest runner loads every test file again for each mutant, and goes on after a failure.
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { FALSY, TRUTHY, likeliestFirst } = require('./order');
+const { bitsOf, likeliestFirst } = require('./order');
 
 /** Where the first run leaves, for Stryker's other processes, what each test costs and covers. */
 const SURVEY = 'survey.json';
@@ -44,7 +44,7 @@ class Runner {
       source.replace(/: \((stryCov_9fa48\(([^)]*)\)),/g, ': __stryker__.note([$2], $1,'),
     );
     this.stryker.note = (mutants, _, value) => {
-      if (this.values) for (const id of mutants) this.values[id] |= value ? TRUTHY : FALSY;
+      if (this.values) for (const id of mutants) this.values[id] |= bitsOf(value);
       return value;
     };
     for (const event of ['uncaughtException', 'unhandledRejection'])
