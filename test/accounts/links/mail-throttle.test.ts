@@ -1,3 +1,4 @@
+import { throttleAttempts } from '../../../src/accounts/links/mail-throttle';
 import { setDisabled } from '../../../src/flows/operator/accounts';
 import { ANA, codeOf, siteWithAna } from '../../support/accounts';
 import { startSite } from '../../support/site';
@@ -99,4 +100,66 @@ test('a link that has been ended does not count as a live one, though the passwo
   await site.settle();
   expect([await site.ask(), await site.mailsAfter(60)]).toEqual([0, 1]);
   expect(await codeOf(site.reset(site.smtp.mails.at(-1).token))).toBe('ok');
+});
+
+describe('while another job’s mail to the address is failing, a request', () => {
+  const NOW = 10_000_000;
+  const config = { resetCooldownSeconds: 60, resetLimitPerHour: 3 };
+  const ago = (seconds) => NOW - seconds * 1000;
+
+  test.each([
+    ['takes over from a job that waits for its retry', {}, {}, [], 'send'],
+    [
+      'is skipped in the same burst as a job that is retried soon',
+      {},
+      { createdAt: ago(59) },
+      [],
+      'skip',
+    ],
+    [
+      'takes over in the same burst if that retry is far off',
+      {},
+      { createdAt: ago(59), runAt: ago(-61) },
+      [],
+      'send',
+    ],
+    ['waits for a mail that is on its way', {}, { lease: 'held' }, [], NOW + 200],
+    [
+      'takes over from a job whose lease has run out',
+      {},
+      { lease: 'held', runAt: ago(1) },
+      [],
+      'send',
+    ],
+    ['ends if it was itself taken over', { lastError: '451' }, {}, ['mine'], 'skip'],
+    ['goes on if it failed before it made a link', { lastError: 'down' }, {}, [], 'send'],
+    ['is skipped once the hour’s attempts are used up', {}, {}, ['a', 'b'], 'skip'],
+    ['does not count its own attempt against the hour', {}, {}, ['a', 'mine'], 'send'],
+    [
+      'is skipped at the hour’s limit even if that job was given up',
+      {},
+      { runAt: null },
+      ['a', 'b'],
+      'skip',
+    ],
+  ])('%s', (_, mine, theirs, earlier, verdict) => {
+    const job = { id: 'mine', createdAt: NOW, lastError: null, ...mine };
+    const rival = { id: 'rival', createdAt: ago(120), runAt: ago(-30), lease: null, ...theirs };
+    const attempts = [...earlier, 'rival'].map((jobId) => ({ jobId, createdAt: ago(100) }));
+    expect(throttleAttempts({ config, clock: () => NOW }, job, rival, attempts)).toBe(verdict);
+  });
+});
+
+test('an address’s links are judged oldest first, in whatever order the database gives them', async () => {
+  const site = await stoppedSite();
+  const { ResetToken } = site.instance.db.rows;
+  const having = ResetToken.having.bind(ResetToken);
+  jest
+    .spyOn(ResetToken, 'having')
+    .mockImplementation(async (...given) =>
+      (await having(...given)).toSorted((a, b) => b.serial - a.serial),
+    );
+  expect(await site.ask()).toBe(1);
+  site.clock.advance(60);
+  expect([await site.ask(), await site.ask()]).toEqual([1, 0]);
 });

@@ -408,6 +408,28 @@ onPostgres('on PostgreSQL alone', () => {
   });
 });
 
+test('a sign-in opens no account once two rows have its id', async () => {
+  const columns = 'id INTEGER, email VARCHAR(255), password VARCHAR(60)';
+  const site = await adopt('sqlite', columns, [[1, ANA, HASH]]);
+  await site.signIn(ANA).expect(200);
+  expect(await site.isSignedIn()).toBe(true);
+  await site.db.query("INSERT INTO Users VALUES (1, 'bo@example.com', 'another')");
+  expect(await site.isSignedIn()).toBe(false);
+});
+
+test('a request by username is given up visibly if the stored address is not one', async () => {
+  const rows = [[1, 'ana@example.com, eve@example.com', HASH, 'ana']];
+  const site = await adopt('sqlite', `${USUAL}, name TEXT`, rows, {
+    USERS_USERNAME_COLUMN: 'name',
+  });
+  await site.forgot('ana').expect(200);
+  await site.settle();
+  expect(site.smtp.mails).toEqual([]);
+  expect(await site.db.query('SELECT last_error FROM sparekey_jobs WHERE run_at IS NULL')).toEqual([
+    { last_error: 'The stored address is not a valid one' },
+  ]);
+});
+
 onMysql('on MySQL alone', () => {
   test.each(['ascii', 'latin1', 'utf8mb3'])(
     'an address that %s cannot hold is simply not found, by the index',

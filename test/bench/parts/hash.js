@@ -32,6 +32,8 @@ module.exports = async function hash(bench) {
     return result;
   };
 
+  // At a hundred a second, sign-ins take this long to be compiled to their full speed.
+  await signIns(sparekey)(10 * plan.warmUpSeconds);
   const rounds = await alternate(plan, plan.hashSeconds, {
     signIns: signIns(sparekey),
     bare: hashBare,

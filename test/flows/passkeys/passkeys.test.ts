@@ -375,6 +375,10 @@ describe('with a userStore', () => {
     expect(await codeOf(signInWith(host, key))).toBe('passkey-refused');
     await host.signIn(BO).expect(200);
     expect(await listOf(host)).toEqual([]);
+
+    const passkey = key.create(await beginAdding(host));
+    await host.post('/passkeys/add', { name: 'Added again', passkey }).expect(200);
+    expect(await codeOf(signInWith(host, key))).toBe('ok');
   });
 
   test('a reset removes a new passkey, and a sign-in that it made as the password was written', async () => {

@@ -1,7 +1,8 @@
 import { ANA, codeOf, siteWithAna, siteWithFactor } from '../../support/accounts';
 import { changeAddress } from '../../support/changes';
 import { onEachDatabase } from '../../support/databases';
-import { beforeNext } from '../../support/moments';
+import { afterNext, beforeNext } from '../../support/moments';
+import { addPasskey, passkeySite } from '../../support/passkeys';
 import { startSite } from '../../support/site';
 import { NEW_PASSWORD, PASSWORD } from '../../support/visitor';
 
@@ -84,4 +85,16 @@ test('a link that has ended unused does not tell whether a password is the right
   const fields = { password1: NEW_PASSWORD, password2: NEW_PASSWORD };
   await site.post('/change-password', { password: PASSWORD, ...fields }).expect(200);
   await site.submit('/reset-password', { token, ...fields }).expect(410);
+});
+
+test('a sign-in that commits while a reset removes its passkey ends too', async () => {
+  const site = await passkeySite('sqlite');
+  await addPasskey(site);
+  const { token } = await site.requestLink(ANA);
+  const { sessions, users } = site.instance;
+  const [user] = await users.withAddress(ANA);
+  const { session } = sessions.build(user, 'signed-in', { address: '192.0.2.1', device: '' });
+  afterNext(sessions, 'endAll', (_id, transaction) => sessions.store([session], transaction));
+  await site.reset(token).expect(200);
+  expect(await site.db.count('sparekey_sessions')).toBe(0);
 });

@@ -4,7 +4,14 @@ import { changeAddress, undo } from '../../support/changes';
 import { onEachDatabase } from '../../support/databases';
 import { eventually } from '../../support/machine';
 import { beforeNext } from '../../support/moments';
-import { addPasskey, passkeySite, requestOn, signInWith } from '../../support/passkeys';
+import {
+  addPasskey,
+  beginAdding,
+  createPasskey,
+  passkeySite,
+  requestOn,
+  signInWith,
+} from '../../support/passkeys';
 import { KEY, startSite } from '../../support/site';
 import { refusal } from '../../support/smtp';
 import { NEW_PASSWORD, PASSWORD } from '../../support/visitor';
@@ -192,4 +199,27 @@ test('an undo that keeps losing to other changes gives a 503, and keeps its link
   await undo(site, notice).expect(503);
   losing.mockRestore();
   await undo(site, notice).expect(200);
+});
+
+test('a passkey’s answer for one undo link does not serve another', async () => {
+  const site = await passkeySite('sqlite');
+  const own = await addPasskey(site, 'Own');
+  const { nextCode } = await enrol(site, ANA);
+  const first = await addPasskey(site, 'First', { otp: nextCode() });
+  const second = await addPasskey(site, 'Second', { otp: nextCode() });
+  await site.db.query("UPDATE sparekey_credentials SET created_at = 0 WHERE name = 'Own'");
+  const passkey = own.get(requestOn(await site.open(second.notice.link)));
+  const form = { password1: NEW_PASSWORD, password2: NEW_PASSWORD, passkey };
+  const undoBy = ({ notice }) => codeOf(site.post('/undo', { ...form, token: notice.token }));
+  expect([await undoBy(first), await undoBy(second)]).toEqual(['attempt-expired', 'ok']);
+});
+
+test('of two changes that take the same place in an account’s order, the later gets a 503 and is not made', async () => {
+  const site = await passkeySite('sqlite');
+  await addPasskey(site);
+  const passkey = createPasskey().create(await beginAdding(site));
+  // As if the first change had committed just after this one looked for the last.
+  jest.spyOn(site.instance.db.models.Change, 'findOne').mockResolvedValueOnce(null);
+  await site.post('/passkeys/add', { name: 'Late', passkey }).expect(503);
+  expect(await site.db.count('sparekey_credentials')).toBe(1);
 });
