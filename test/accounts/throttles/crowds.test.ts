@@ -116,3 +116,13 @@ test('a shared statement does not join the transaction that a host keeps in its 
     Array(4).fill(null),
   );
 });
+
+test.each([
+  ['an outage leaves its answer as it was', new ConnectionError(new Error('down')), 401],
+  ['any other fault is not hidden', new Error('a bug'), 500],
+])('when a wrong guess cannot be ended, it stays counted, and %s', async (_, error, status) => {
+  const site = await siteWithAna('sqlite');
+  jest.spyOn(site.instance.db.rows.Counter, 'update').mockRejectedValueOnce(error);
+  await site.signIn(ANA, 'a wrong guess').expect(status);
+  expect(await site.db.count("sparekey_counters WHERE id LIKE 'sign-in-%' AND hits = 1")).toBe(2);
+});
