@@ -13,7 +13,7 @@ interface Field {
 /**
  * A model's rows as plain objects, for the statements of requests and mails. A model's own methods
  * copy their options and build instances, which takes longer than such a statement does.
- * No transaction is given as null, for the reason that `Database.select` states.
+ * `transaction` defaults to null, so that Sequelize does not take one from a host's request context.
  */
 export class Rows<Attributes extends object> {
   private readonly fields: Field[];

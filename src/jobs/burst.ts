@@ -3,7 +3,7 @@ import { SECOND } from '../base/time';
 import type { Queue } from './queue';
 
 const STEP = 50;
-/** A mail costs twice as much as its request, so above this share of the thread there is no time for both. */
+/** A mail costs at least twice as much as its request, so above this share of the thread there is no time for both. */
 const BUSY = 1 / 3;
 const LONGEST = 3 * SECOND;
 

@@ -12,6 +12,7 @@ interface Precompiled {
 }
 
 const FILE = path.join(__dirname, 'precompiled.js');
+let loaded: Precompiled['templates'] | undefined;
 
 function templateFiles(): string[] {
   return readdirSync(packageFile('views'), { recursive: true, encoding: 'utf8' })
@@ -39,9 +40,14 @@ export function precompile(): void {
   );
 }
 
-/** The precompiled templates by file name. There are none once a file in `views` has been edited since the build. */
-export function loadPrecompiled(): Precompiled['templates'] | undefined {
-  if (!existsSync(FILE)) return undefined;
+/** Undefined when there is no such template, or a file in `views` has been edited since the build. */
+export function findPrecompiled(file: string): compileTemplate | undefined {
+  loaded ??= load();
+  return loaded[file]?.();
+}
+
+function load(): Precompiled['templates'] {
+  if (!existsSync(FILE)) return {};
   const { digest, templates } = module.require('./precompiled.js') as Precompiled;
-  return digest === digestOf(templateFiles()) ? templates : undefined;
+  return digest === digestOf(templateFiles()) ? templates : {};
 }

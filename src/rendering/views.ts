@@ -3,7 +3,7 @@ import path from 'node:path';
 import type { compileTemplate } from 'pug';
 import { describeError, SetupError } from '../base/errors';
 import { packageFile } from '../base/package-files';
-import { loadPrecompiled } from './built-in';
+import { findPrecompiled } from './built-in';
 import { compile } from './pug';
 
 /** The built-in templates never change, so instances that replace none of them share one compilation. */
@@ -39,8 +39,8 @@ export class Views {
 
   private compile(names: string[]): compileTemplate {
     const files = names.map((name) => `${name}.pug`);
-    const ready = this.compiled === builtIn ? loadPrecompiled() : undefined;
-    return files.map((file) => ready?.[file]).find(Boolean)?.() ?? compile(files, this.folders);
+    const ready = this.compiled === builtIn ? files.map(findPrecompiled).find(Boolean) : undefined;
+    return ready ?? compile(files, this.folders);
   }
 }
 
