@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 
 /** An IP address without its zone. One that is mapped into IPv6 is given as the IPv4 address. */
-function parseAddress(text: string): ipaddr.IPv4 | ipaddr.IPv6 | null {
+function parseIp(text: string): ipaddr.IPv4 | ipaddr.IPv6 | null {
   const bare = text.replace(/%.*/, '');
   // ipaddr.js is looser than Node: it reads 127.1 and 0177.0.0.1 as 127.0.0.1.
   if (isIP(bare) === 0 || !ipaddr.isValid(bare)) return null;
@@ -14,8 +14,7 @@ function parseAddress(text: string): ipaddr.IPv4 | ipaddr.IPv6 | null {
 export function isLoopback(host: string): boolean {
   const bare = host.toLowerCase().replace(/^\[|\]$/g, '');
   return (
-    /(^|\.)localhost\.?$/.test(bare) ||
-    (isIP(bare) !== 0 && parseAddress(bare)?.range() === 'loopback')
+    /(^|\.)localhost\.?$/.test(bare) || (isIP(bare) !== 0 && parseIp(bare)?.range() === 'loopback')
   );
 }
 
@@ -29,7 +28,7 @@ export function isForwarded(headers: IncomingHttpHeaders): boolean {
 export function identifyClient(reported: string | undefined): { address: string; network: string } {
   // Some proxies add the client's port, which would make every connection a new client.
   const bare = (reported ?? '').replace(/^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2');
-  const parsed = parseAddress(bare);
+  const parsed = parseIp(bare);
   if (!parsed) return { address: 'unknown', network: 'unknown' };
   const address = parsed.toString();
   return {

@@ -1,8 +1,9 @@
-import { Sequelize, Transaction, type Options } from 'sequelize';
+import { Transaction, type Options, type Sequelize } from 'sequelize';
 import { detail, SetupError } from '../base/errors';
 import { Database } from './database';
 import { DIALECTS, findDialect } from './dialects';
 import { beforeFirstConnect } from './dialects/connecting';
+import { OwnSequelize } from './own-sequelize';
 import type { DatabaseTarget } from './url';
 
 const COMMON: Options = {
@@ -24,7 +25,7 @@ export function connectionOptions(
 
 export function connect(target: DatabaseTarget, adopted: boolean, poolSize?: number): Database {
   return new Database(
-    new Sequelize(connectionOptions(target, adopted, poolSize)),
+    new OwnSequelize(connectionOptions(target, adopted, poolSize)),
     DIALECTS[target.dialect],
   );
 }
@@ -44,7 +45,7 @@ export function borrowPool(host: Sequelize): Database {
   const dialectModule = detail(connectionManager, 'lib') as object;
   const database =
     detail(detail(host.config.replication, 'write'), 'database') ?? host.config.database;
-  const own = new Sequelize({ ...COMMON, dialect: name, dialectModule, database } as Options);
+  const own = new OwnSequelize({ ...COMMON, dialect: name, dialectModule, database } as Options);
   return new Database(Object.assign(own, { connectionManager }), dialect);
 }
 

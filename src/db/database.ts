@@ -59,8 +59,7 @@ export class Database implements Connection {
   select<Row extends object>(
     sql: string,
     bind: unknown[] = [],
-    // Null, since Sequelize would replace undefined by the transaction in a host's request context (`useCLS`).
-    transaction: Transaction | null = null,
+    transaction?: Transaction,
   ): Promise<Row[]> {
     return this.sequelize.query<Row>(sql, { type: QueryTypes.SELECT, bind, transaction });
   }

@@ -13,7 +13,6 @@ interface Field {
 /**
  * A model's rows as plain objects, for the statements of requests and mails. A model's own methods
  * copy their options and build instances, which takes longer than such a statement does.
- * `transaction` defaults to null, so that Sequelize does not take one from a host's request context.
  */
 export class Rows<Attributes extends object> {
   private readonly fields: Field[];
@@ -57,7 +56,7 @@ export class Rows<Attributes extends object> {
   async where(
     condition: string,
     replacements: unknown[],
-    transaction: Transaction | null = null,
+    transaction?: Transaction,
   ): Promise<Attributes[]> {
     const results = await this.db.sequelize.query<object>(`${this.selectAll} WHERE ${condition}`, {
       type: QueryTypes.SELECT,
@@ -80,7 +79,7 @@ export class Rows<Attributes extends object> {
     return find(value);
   }
 
-  async insert(rows: Attributes[], transaction: Transaction | null = null): Promise<void> {
+  async insert(rows: Attributes[], transaction?: Transaction): Promise<void> {
     if (rows.length === 0) return;
     const { sequelize } = this.db;
     const tuples = rows.map(
@@ -98,7 +97,7 @@ export class Rows<Attributes extends object> {
     assignments: string,
     condition: string,
     replacements: unknown[],
-    transaction: Transaction | null = null,
+    transaction?: Transaction,
   ): Promise<number> {
     return this.db.sequelize.query(`UPDATE ${this.table} SET ${assignments} WHERE ${condition}`, {
       type: QueryTypes.BULKUPDATE,
@@ -108,11 +107,7 @@ export class Rows<Attributes extends object> {
   }
 
   /** Gives the number of rows deleted. */
-  delete(
-    condition: string,
-    replacements: unknown[],
-    transaction: Transaction | null = null,
-  ): Promise<number> {
+  delete(condition: string, replacements: unknown[], transaction?: Transaction): Promise<number> {
     return this.db.sequelize.query(`DELETE FROM ${this.table} WHERE ${condition}`, {
       type: QueryTypes.BULKDELETE,
       replacements,

@@ -45,7 +45,7 @@ export function parseDatabaseUrl(text: string): DatabaseTarget {
   const parameters = new UrlParameters(url.searchParams);
   const target: ServerTarget = {
     dialect,
-    ...parseAddress(url, parameters, PORTS[dialect]),
+    ...parseServer(url, parameters, PORTS[dialect]),
     database: decode(url.pathname.slice(1)),
     username: parameters.take('user') ?? decode(url.username),
     password: parameters.take('password') ?? decode(url.password),
@@ -62,7 +62,7 @@ export function parseDatabaseUrl(text: string): DatabaseTarget {
   return target;
 }
 
-function parseAddress(
+function parseServer(
   url: URL,
   parameters: UrlParameters,
   usualPort: number,

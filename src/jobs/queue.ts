@@ -41,6 +41,7 @@ export class Queue {
   isFlooded = false;
   private readonly worker = newId();
   private depth = { fresh: 0, retrying: 0, countedAt: -Infinity };
+  private counting: Promise<void> | undefined;
   /** The times at which this instance knows that a job falls due. They spare an idle worker most of its queries. */
   private readonly alarms = new Set<number>();
 
@@ -258,20 +259,19 @@ export class Queue {
     };
   }
 
-  /** Counted once a second. */
+  /** The count reads every waiting job, so it is made once a second, and callers share it. */
   private async countDepth(): Promise<Queue['depth']> {
-    if (performance.now() - this.depth.countedAt > SECOND) {
-      const [row] = await this.db.select<{ waiting: unknown; retrying: unknown }>(
-        'SELECT COUNT(*) AS waiting, COUNT(last_error) AS retrying FROM sparekey_jobs WHERE run_at IS NOT NULL',
-      );
-      const retrying = Number(row?.retrying);
-      this.depth = {
-        fresh: Number(row?.waiting) - retrying,
-        retrying,
-        countedAt: performance.now(),
-      };
-    }
+    if (performance.now() - this.depth.countedAt > SECOND)
+      await (this.counting ??= this.count().finally(() => (this.counting = undefined)));
     return this.depth;
+  }
+
+  private async count(): Promise<void> {
+    const [row] = await this.db.select<{ waiting: unknown; retrying: unknown }>(
+      'SELECT COUNT(*) AS waiting, COUNT(last_error) AS retrying FROM sparekey_jobs WHERE run_at IS NOT NULL',
+    );
+    const retrying = Number(row?.retrying);
+    this.depth = { fresh: Number(row?.waiting) - retrying, retrying, countedAt: performance.now() };
   }
 
   private readonly insert = batched(async (jobs: Job[]) => {

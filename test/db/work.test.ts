@@ -56,6 +56,12 @@ onEachDatabase((dialect) => {
     ).toBe(2);
   });
 
+  test('callers who want the queue’s depth at once share one count', async () => {
+    const { instance } = await quietSite(dialect);
+    const ask = () => times(20, () => instance.queue.isCrowdedWithRetries());
+    expect(await statementsOf(instance.db, ask)).toHaveLength(1);
+  });
+
   test('requests over two instances are queued up to the client’s limit, and not one more', async () => {
     const first = await quietSite(dialect, { IP_LIMIT_PER_MINUTE: '7' });
     const second = await startSite(dialect, first.env, { ...first, worker: false });

@@ -94,7 +94,7 @@ async function addHits(
   db: Connection,
   rows: Hits[],
   now: number,
-  transaction: Transaction | null = null,
+  transaction?: Transaction,
 ): Promise<Totals> {
   // Rows are locked in one order, so that two instances do not deadlock.
   const tuples = rows

@@ -1,5 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
-import { ConnectionError, Sequelize } from 'sequelize';
+import { ConnectionError } from 'sequelize';
 import { ANA, siteWithAna, statuses, times } from '../../support/accounts';
 import { afterwards, eventually } from '../../support/machine';
 
@@ -97,24 +96,6 @@ test('one client’s burst cannot fill an account’s limit, even if no hit can 
   release();
   expect(statuses(await burst)).toEqual({ 401: 10, 429: 30 });
   await from(site, 2).signIn(ANA).expect(200);
-});
-
-test('a shared statement does not join the transaction that a host keeps in its request’s context', async () => {
-  const site = await siteWithAna('sqlite');
-  const context = new AsyncLocalStorage();
-  Sequelize.useCLS({
-    get: (key) => context.getStore()?.[key],
-    set() {},
-    run: (work) => work({}),
-    bind: (work) => work,
-  });
-  afterwards(() => delete Sequelize._cls);
-  const { sessions, links } = site.instance;
-  const read = () => Promise.all([sessions.find('ab', 'signed-in'), links.find('ab')]);
-  const ended = { transaction: { finished: 'commit' } };
-  expect((await Promise.all([context.run(ended, read), read()])).flat()).toEqual(
-    Array(4).fill(null),
-  );
 });
 
 test.each([

@@ -10,7 +10,7 @@ const { createAccounts, startSparekey } = require('../subjects/sparekey');
 const HOUR = 3_600_000;
 const STEPS = ['forgot', 'reset page', 'reset', 'sign-in', 'account page'];
 
-/** A token for every account; and sign-ins and counters, since any plan will do for an empty table. */
+/** A token for every account; and sign-ins, counters and jobs that were given up, since any plan will do for an empty table. */
 async function populate(bench, count) {
   const accounts = await createAccounts(bench, count);
   const { db } = accounts;
@@ -30,7 +30,11 @@ async function populate(bench, count) {
      SELECT CONCAT('client:', MD5(seq)), 1, ${now + HOUR} FROM ${tenth}`,
   );
   await db.query(
-    'ANALYZE TABLE sparekey_users, sparekey_reset_tokens, sparekey_sessions, sparekey_counters',
+    `INSERT INTO sparekey_jobs (id, kind, payload, attempts, last_error, created_at, failed_at)
+     SELECT MD5(seq), 'reset', '{}', 1, 'No such user', ${now}, ${now} FROM ${tenth}`,
+  );
+  await db.query(
+    'ANALYZE TABLE sparekey_users, sparekey_reset_tokens, sparekey_sessions, sparekey_counters, sparekey_jobs',
   );
   return accounts;
 }

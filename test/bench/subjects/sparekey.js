@@ -95,7 +95,8 @@ async function start(bench, accounts, args) {
     RESET_COOLDOWN_SECONDS: 0,
     NODE_OPTIONS: bench.nodeOptions,
   });
-  const isIdle = async () => (await db.query('SELECT 1 FROM sparekey_jobs LIMIT 1')).length === 0;
+  const isIdle = async () =>
+    (await db.query('SELECT 1 FROM sparekey_jobs WHERE run_at IS NOT NULL LIMIT 1')).length === 0;
   return { name: 'Sparekey', ...server, ...requests(people), db, people, sink, isIdle };
 }
 
