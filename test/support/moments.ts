@@ -1,3 +1,5 @@
+import { afterwards } from './machine';
+
 /** Makes `event` happen when `object[method]` is next called, before the call goes ahead. */
 export function beforeNext(object, method, event) {
   const spy = jest.spyOn(object, method).mockImplementation(async (...given) => {
@@ -15,4 +17,11 @@ export function afterNext(object, method, event) {
     await event(...given);
     return result;
   });
+}
+
+/** Waits are measured by the process's own clock, which this moves on. */
+export function skip(seconds) {
+  const now = performance.now.bind(performance);
+  const spy = jest.spyOn(performance, 'now').mockImplementation(() => now() + seconds * 1000);
+  afterwards(() => spy.mockRestore());
 }

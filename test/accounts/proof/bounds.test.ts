@@ -2,7 +2,7 @@ import { hashSync } from '@node-rs/argon2';
 import bcrypt from 'bcrypt';
 import { ANA, codeOf, enrol, siteWithAna, siteWithFactor, times } from '../../support/accounts';
 import { onEachDatabase } from '../../support/databases';
-import { afterNext, beforeNext } from '../../support/moments';
+import { afterNext, beforeNext, skip } from '../../support/moments';
 import { addPasskey, passkeySite, requestOn, signInWith } from '../../support/passkeys';
 import { startSite } from '../../support/site';
 import { NEW_PASSWORD, PASSWORD } from '../../support/visitor';
@@ -212,6 +212,14 @@ test('the time of looking an account up counts as part of its check', async () =
   jest.spyOn(site.instance.hasher, 'verify').mockResolvedValue(false);
   await site.signIn(ANA).expect(401);
   expect(observe.mock.calls[0][1]).toBeGreaterThanOrEqual(lookUp);
+});
+
+test('a look-up that stalls does not hold back the failed sign-ins that follow', async () => {
+  const site = await siteWithAna('sqlite');
+  await site.settle();
+  beforeNext(site.instance.users, 'withAddress', () => skip(600));
+  await site.signIn(ANA, 'a wrong guess').expect(401);
+  expect(site.instance.decoys.slowestCheck()).toBeLessThan(60_000);
 });
 
 test("the upgrade of one account's hash revives no outdated link, and ends no other account's", async () => {

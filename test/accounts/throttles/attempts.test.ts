@@ -1,7 +1,7 @@
 import { ANA, codeOf, siteWithAna, siteWithFactor, times } from '../../support/accounts';
-import { onEachDatabase } from '../../support/databases';
+import { onEachDatabase, onEachServer } from '../../support/databases';
 import { afterwards } from '../../support/machine';
-import { beforeNext } from '../../support/moments';
+import { afterNext, beforeNext } from '../../support/moments';
 import { startSite } from '../../support/site';
 import { NEW_PASSWORD, PASSWORD } from '../../support/visitor';
 
@@ -15,6 +15,43 @@ onEachDatabase((dialect) => {
     await site.signIn(ANA).expect(200);
     await site.reset((await site.requestLink(ANA)).token).expect(200);
     await guess(site, BO).expect(429);
+  });
+});
+
+onEachServer('the transaction of a sign-in', (dialect) => {
+  test('holds no counter that a reset needs while it waits for the second factor', async () => {
+    const site = await siteWithFactor(dialect);
+    const { token } = await site.requestLink(ANA);
+    const otp = site.nextCode();
+    let reset;
+    afterNext(site.instance.counters, 'takeBack', async () => {
+      reset = await site.visitor().reset(token, NEW_PASSWORD, site.nextCode());
+    });
+    expect(await codeOf(site.visitor().signIn(ANA, PASSWORD, otp))).toBe('otp-wrong');
+    expect(reset.status).toBe(200);
+  });
+
+  test('leaves no attempt counted when its commit loses a conflict and its repeat fails', async () => {
+    const site = await siteWithAna(dialect);
+    await site.settle();
+    const { db, sessions } = site.instance;
+    afterNext(sessions, 'store', () =>
+      beforeNext(db.sequelize.getQueryInterface(), 'commitTransaction', () => {
+        jest.spyOn(db.dialect, 'isConflict').mockReturnValueOnce(true);
+        beforeNext(sessions, 'store', () => Promise.reject(new Error('A fault')));
+        throw new Error('A conflict');
+      }),
+    );
+    // Sequelize reports a failed commit on the console.
+    const warn = jest.spyOn(console, 'warn').mockReturnValue();
+    afterwards(() => warn.mockRestore());
+    await site.signIn(ANA).expect(500);
+    expect(
+      await site.db.query("SELECT hits, pending FROM sparekey_counters WHERE id LIKE 'sign-in-%'"),
+    ).toEqual([
+      { hits: 0, pending: 0 },
+      { hits: 0, pending: 0 },
+    ]);
   });
 });
 

@@ -1,6 +1,7 @@
 import { ConnectionError } from 'sequelize';
 import { ANA, siteWithAna, statuses, times } from '../../support/accounts';
 import { afterwards, eventually } from '../../support/machine';
+import { skip } from '../../support/moments';
 
 const SETTINGS = { TRUST_PROXY: '1', IP_LIMIT_PER_MINUTE: '1000' };
 const from = (site, host) => site.visitor({ 'X-Forwarded-For': `192.0.2.${host}` });
@@ -14,13 +15,6 @@ function holdChecks({ instance: { hasher } }) {
   spy.mockImplementation((...given) => held.then(() => verify(...given)));
   afterwards(release);
   return release;
-}
-
-/** Waits are measured by the process's own clock, which this moves on. */
-function skip(seconds) {
-  const now = performance.now.bind(performance);
-  const spy = jest.spyOn(performance, 'now').mockImplementation(() => now() + seconds * 1000);
-  afterwards(() => spy.mockRestore());
 }
 
 const underWay = async ({ db }) =>
