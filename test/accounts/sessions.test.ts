@@ -87,6 +87,17 @@ test('sign-ins that are looked up together each get their own account', async ()
   expect(found.map((each) => each?.user.email)).toEqual([ANA, BO, undefined, ANA, BO]);
 });
 
+test('a sign-in opens nothing while the host’s table holds its id twice', async () => {
+  const db = await createMigratedDatabase('sqlite');
+  await db.query('CREATE TABLE members (id INTEGER, email TEXT, password TEXT)');
+  await db.query('INSERT INTO members VALUES (7, ?, ?)', [ANA, hashSync(PASSWORD)]);
+  const host = await startHost({ usersTable: 'members', passwordFormat: 'argon2id' }, { db });
+  await host.signIn(ANA).expect(200);
+  expect(await host.isSignedIn()).toBe(true);
+  await db.query('INSERT INTO members SELECT id, ?, password FROM members', [BO]);
+  expect(await host.isSignedIn()).toBe(false);
+});
+
 test('a link stays dead after a change of password, though the host puts the old hash back', async () => {
   const site = await siteWithAna('sqlite');
   await site.signIn(ANA).expect(200);

@@ -59,7 +59,8 @@ onEachDatabase((dialect) => {
       await host.forgot(typed).expect(200);
     await host.settle();
     expect(host.smtp.unread().map(({ recipient }) => recipient)).toEqual([BO]);
-    expect(await codeOf(host.forgot(' '))).toBe('username-invalid');
+    for (const typed of [' ', 'a\u0007b', 'a'.repeat(256)])
+      expect(await codeOf(host.forgot(typed))).toBe('username-invalid');
     await host.reset(mail.token).expect(200);
   });
 

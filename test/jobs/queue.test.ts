@@ -2,6 +2,7 @@ import { Queue } from '../../src/jobs/queue';
 import { ANA, siteWithAna, statuses, times } from '../support/accounts';
 import { createMigratedDatabase, onEachDatabase } from '../support/databases';
 import { startHost } from '../support/host';
+import { skip } from '../support/moments';
 import { startSite } from '../support/site';
 import { refusal } from '../support/smtp';
 
@@ -44,6 +45,63 @@ onEachDatabase((dialect) => {
     await giveUp(one);
     expect((await two.find(id)).toJSON()).toEqual(held);
   });
+
+  test('a cause that is longer than its column is cut between characters', async () => {
+    const { one, id, clock, claims } = await twoWorkers(dialect);
+    await claims(one);
+    await one.retry(id, clock(), `a${'🔑'.repeat(2000)}`);
+    expect((await one.find(id)).lastError).toBe(`a${'🔑'.repeat(499)}`);
+  });
+});
+
+test('a lane gives its own jobs, the longest overdue first', async () => {
+  const { one, id, clock, claims } = await twoWorkers('sqlite');
+  await claims(one);
+  await one.retry(id, clock() - 3, 'A cause');
+  await one.enqueueAs('a', 'callback', {}, clock() - 1);
+  await one.enqueueAs('b', 'callback', {}, clock() - 2);
+  const next = async (state) =>
+    (await one.claim({ kind: 'callback', state }, clock(), 1, [])).map((job) => job.id);
+  expect([await next('new'), await next('new'), await next('new'), await next('retry')]).toEqual([
+    ['b'],
+    ['a'],
+    [],
+    [id],
+  ]);
+});
+
+test('removing a job spares the others, and a later one with its id', async () => {
+  const { one, id, clock } = await twoWorkers('sqlite');
+  const enqueue = (turn) => one.enqueueAs('turn', 'callback', { turn }, clock());
+  const first = await enqueue(1);
+  expect([await enqueue(2), await one.remove(first)]).toEqual([null, true]);
+  await enqueue(2);
+  expect(await one.remove(first)).toBe(false);
+  expect([await one.find(id), await one.find('turn')]).not.toContain(null);
+});
+
+test('an alarm goes off once, when its job falls due', async () => {
+  const { one, id, clock, claims } = await twoWorkers('sqlite');
+  expect([one.takeAlarm(), one.takeAlarm()]).toEqual([true, false]);
+  await claims(one);
+  await one.retry(id, clock() + 1000, 'A cause');
+  expect(one.takeAlarm()).toBe(false);
+  clock.advance(1);
+  expect([one.takeAlarm(), one.takeAlarm()]).toEqual([true, false]);
+});
+
+test('a request and a reset’s notice each wake the worker', async () => {
+  const site = await startSite('sqlite', {}, { worker: false });
+  const { queue, worker } = site.instance;
+  await site.post('/sign-up', { email: ANA }).expect(200);
+  expect(queue.takeAlarm()).toBe(true);
+  await worker.runDue();
+  await site.reset((await site.smtp.next()).token).expect(200);
+  await site.forgot(ANA).expect(200);
+  await worker.runDue();
+  queue.takeAlarm();
+  await site.reset((await site.smtp.next()).token, 'one more long password').expect(200);
+  expect(queue.takeAlarm()).toBe(true);
 });
 
 test('a job that is handed back counts neither an attempt nor a crash', async () => {
@@ -120,15 +178,16 @@ test('a mail is tried again after a second, doubling to a minute, and after 30 a
 
 describe('with a queue that is nearly full', () => {
   /** An instance with no worker that finds `count` jobs waiting, and where Ana holds a link. */
-  async function siteWithBacklog(count) {
+  async function siteWithBacklog(count, lastError = null) {
     const first = await siteWithAna('sqlite');
     const { token } = await first.requestLink(ANA);
     await first.settle();
     await first.instance.close();
     await first.db.query(
-      `INSERT INTO sparekey_jobs (id, kind, payload, attempts, created_at, run_at)
+      `INSERT INTO sparekey_jobs (id, kind, payload, attempts, created_at, run_at, last_error)
        WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${count})
-       SELECT i, 'reset', '{}', 0, 0, 0 FROM n`,
+       SELECT i, 'reset', '{}', 0, 0, 0, ? FROM n`,
+      [lastError],
     );
     return { ...(await startSite('sqlite', {}, { ...first, worker: false })), token };
   }
@@ -138,6 +197,24 @@ describe('with a queue that is nearly full', () => {
     expect(statuses(await times(8, () => site.forgot(ANA)))).toEqual({ 200: 3, 503: 5 });
     await site.forgot(ANA).expect(503).expect('Retry-After', /^\d+$/);
     expect(await site.db.count('sparekey_jobs')).toBe(10_000);
+  });
+
+  test('requests are accepted again once it has drained', async () => {
+    const site = await siteWithBacklog(10_000);
+    await site.forgot(ANA).expect(503);
+    expect(site.instance.queue.isBehind).toBe(true);
+    await site.db.query('DELETE FROM sparekey_jobs');
+    skip(2);
+    await site.forgot(ANA).expect(200);
+    expect(site.instance.queue.isBehind).toBe(false);
+  });
+
+  test.each([
+    [99_999, 200],
+    [100_000, 503],
+  ])('with %i jobs being retried, a request gets %i', async (count, status) => {
+    const site = await siteWithBacklog(count, 'A cause');
+    await site.forgot(ANA).expect(status);
   });
 
   test('a wrong password gets its usual answer, and a reset still queues its notice', async () => {

@@ -163,3 +163,26 @@ test('an address’s links are judged oldest first, in whatever order the databa
   site.clock.advance(60);
   expect([await site.ask(), await site.ask()]).toEqual([1, 0]);
 });
+
+test('a stranger’s sign-up, whose mail has no link, does not pass for the owner’s live link', async () => {
+  const site = await stoppedSite({ RESET_LIMIT_PER_HOUR: '1', RESET_TOKEN_TTL_SECONDS: '600' });
+  expect(await site.ask()).toBe(1);
+  site.clock.advance(600);
+  await site.post('/sign-up', { email: ANA }).expect(200);
+  await site.settle();
+  site.clock.advance(1);
+  expect(await site.ask()).toBe(1);
+  await site.reset(site.smtp.mails.at(-1).token).expect(200);
+});
+
+test('a request is answered though an earlier one’s job was deleted with its mail undelivered', async () => {
+  const site = await stoppedSite();
+  expect(await site.ask()).toBe(1);
+  site.clock.advance(60);
+  site.smtp.onRecipient = () => Promise.reject(refusal(451, 'Try again later'));
+  expect(await site.ask()).toBe(0);
+  await site.db.query('DELETE FROM sparekey_jobs');
+  site.smtp.onRecipient = () => undefined;
+  site.clock.advance(60);
+  expect(await site.ask()).toBe(1);
+});

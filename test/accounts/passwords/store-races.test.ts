@@ -5,6 +5,7 @@ import { ANA, codeOf } from '../../support/accounts';
 import { createMigratedDatabase } from '../../support/databases';
 import { createStore, startHost } from '../../support/host';
 import { afterwards, eventually } from '../../support/machine';
+import { beforeNext } from '../../support/moments';
 import { PASSWORD } from '../../support/visitor';
 
 const HASH = hashSync(PASSWORD);
@@ -115,13 +116,31 @@ test("a slow write keeps its account's turn, and holds up no other account", asy
   await eventually(() => slowWrite);
   await host.visitor().reset(token).expect(200);
   host.clock.advance(5);
-  await eventually(
-    () => host.db.count(`sparekey_jobs WHERE run_at > ${host.clock() + 5000}`),
-    'a sign of life',
-    60_000,
-  );
+  const renewed = `kind = 'password-write' AND lease IS NULL AND run_at = ${host.clock() + 6000}`;
+  await eventually(() => host.db.count(`sparekey_jobs WHERE ${renewed}`), 'a sign of life', 60_000);
   slowWrite();
   expect(await slow).toBe('ok');
+});
+
+test('with no worker, the next write finishes one whose process fell silent after the store had taken it', async () => {
+  const first = await hostWithLink();
+  await first.sparekey.close();
+  const host = await startHost(
+    { userStore: first.store, passwordFormat: 'argon2id', worker: false },
+    first,
+  );
+  const silence = jest.spyOn(Queue.prototype, 'delay').mockResolvedValue(undefined);
+  afterwards(() => silence.mockRestore());
+  let second;
+  first.atNextWrite(async (write) => {
+    // The second reset has checked its link by the time that it asks for its turn.
+    beforeNext(Queue.prototype, 'find', () => (write(), host.clock.advance(6)));
+    second = await codeOf(host.visitor().reset(first.token, 'the second password'));
+  });
+  await host.reset(first.token).expect(200);
+  await host.sparekey.runJobs();
+  expect([second, first.store.setPassword.mock.calls.length]).toEqual(['link-used', 1]);
+  expect(host.smtp.unread().map(({ subject }) => subject)).toEqual([CHANGED]);
 });
 
 test("a sign-in never upgrades a hash in the host's store, where it could overwrite a newer password", async () => {

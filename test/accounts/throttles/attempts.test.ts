@@ -6,6 +6,7 @@ import { startSite } from '../../support/site';
 import { NEW_PASSWORD, PASSWORD } from '../../support/visitor';
 
 const BO = 'bo@example.com';
+const DAY = 86_400;
 const guess = (visitor, email = ANA) => visitor.signIn(email, 'a wrong guess');
 
 onEachDatabase((dialect) => {
@@ -153,4 +154,29 @@ test("the owner's trail shows that sign-ins were throttled", async () => {
       "SELECT user_id, outcome FROM sparekey_audit_entries WHERE event = 'throttled'",
     ),
   ).toEqual([{ user_id: '1', outcome: 'sign-in-limit' }]);
+});
+
+test('a right password does not give back a wrong guess that is under way beside it', async () => {
+  const site = await siteWithAna('sqlite');
+  await times(8, () => guess(site).expect(401));
+  beforeNext(site.instance.hasher, 'verify', () => site.visitor().signIn(ANA).expect(200));
+  await guess(site).expect(401);
+  await guess(site).expect(401);
+  await guess(site).expect(429);
+});
+
+test('each reset exempts its client from the account’s limit for 30 days anew', async () => {
+  const site = await siteWithAna('sqlite', { TRUST_PROXY: '1' });
+  const strangersGuess = () =>
+    times(25, (index) =>
+      guess(site.visitor({ 'X-Forwarded-For': `192.0.2.${index}` })).expect(401),
+    );
+  site.clock.advance(20 * DAY);
+  await site.reset((await site.requestLink(ANA)).token).expect(200);
+  site.clock.advance(29 * DAY);
+  await strangersGuess();
+  await site.signIn(ANA, NEW_PASSWORD).expect(200);
+  site.clock.advance(DAY);
+  await strangersGuess();
+  await site.signIn(ANA, NEW_PASSWORD).expect(429);
 });

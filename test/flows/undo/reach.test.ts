@@ -59,6 +59,16 @@ test('passkeys that were added while undo was off are removed if they came after
   ]);
 });
 
+test('a passkey that came after the change is removed, though the clock was set back between them', async () => {
+  const site = await passkeySite('sqlite');
+  const { notice } = await addPasskey(site, 'First');
+  await site.settle();
+  site.clock.advance(-60);
+  const later = await addPasskey(site, 'Later');
+  await undo(site, notice).expect(200);
+  expect(await codeOf(signInWith(site, later))).toBe('passkey-refused');
+});
+
 test('an undo that cannot give the address back does nothing, and keeps its link', async () => {
   const site = await signedIn();
   const notice = await changeAddress(site, site, ANA, EVE);
