@@ -22,7 +22,7 @@ const GUARANTEES = [
 
 /** The tests that reach those files. What a test starts as a process runs from dist, and so meets no mutant. */
 const TESTS =
-  /^test\/(accounts(?!\/users\/(adopted-table|id-owner))|app|flows(?!\/import)|jobs|web|passwords\/old-hashes)\b/;
+  /^test\/(accounts(?!\/users\/(adopted-table|id-owner))|app|db\/work|flows(?!\/import)|jobs|web|passwords\/old-hashes)\b/;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
