@@ -12,10 +12,16 @@ module.exports = {
     '\\.ts$|/node_modules/.*\\.js$': ['@swc/jest', { jsc: { target: 'es2023' } }],
   },
   transformIgnorePatterns: ['/node_modules/(?!(openid-client|oauth4webapi|jose)/)'],
-  // The source names the compiled file in import().
-  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
+  moduleNameMapper: {
+    // The build's templates, as in an installed package. Otherwise each test file would compile them.
+    '^\\./built-in$': '<rootDir>/dist/src/rendering/built-in.js',
+    // The source names the compiled file in import().
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+  },
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
+  testEnvironment: '<rootDir>/test/support/environment.js',
+  setupFiles: ['<rootDir>/test/support/shared-libraries.js'],
   setupFilesAfterEnv: ['<rootDir>/test/support/after-each.js'],
   testTimeout: 60_000,
   // The tests mostly wait for a worker's tick or a server.

@@ -2,14 +2,16 @@ const { spawn } = require('node:child_process');
 const { once } = require('node:events');
 const path = require('node:path');
 const { ROOT, afterwards, eventually, freePort, temporaryFolder } = require('./machine');
+const { runWarm } = require('./warm-commands');
 
 const CLI = path.join(ROOT, 'dist/src/cli/main.js');
+const { PATH, HOME } = process.env;
 
 /** Starts a program that sees none of this shell's settings, and ends it after the test. */
 function launch(program, args, { env = {}, cwd = temporaryFolder() } = {}) {
   const child = spawn(program, args, {
     cwd,
-    env: { PATH: process.env.PATH, HOME: process.env.HOME, ...env },
+    env: { PATH, HOME, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const launched = { child, cwd, stdout: '', stderr: '', code: undefined };
@@ -30,9 +32,15 @@ function launch(program, args, { env = {}, cwd = temporaryFolder() } = {}) {
   return launched;
 }
 
-/** Runs the built `sparekey` command to its end. */
-function sparekey(args, env, cwd) {
-  return launch(process.execPath, [CLI, ...args], { env, cwd }).ended;
+/**
+ * Runs the built `sparekey` command to its end. It gets a new process if it may read a config
+ * file, which a reused one would remember, or has a setting that Node reads as it starts.
+ */
+function sparekey(args, env = {}, cwd = undefined) {
+  const setsUpNode = Object.keys(env).some((name) => /^(NODE_(?!ENV$)|TZ$)/.test(name));
+  return cwd || args.includes('--config') || setsUpNode
+    ? launch(process.execPath, [CLI, ...args], { env, cwd }).ended
+    : runWarm(CLI, args, { PATH, HOME, ...env }, temporaryFolder());
 }
 
 /** Starts the built `sparekey serve`, and waits until it is ready. */
