@@ -209,3 +209,12 @@ test('an allowed origin passes, matched exactly, with CORS on our routes alone, 
   }
   await front.reset(token).expect(200);
 });
+
+test('a forgot form that takes usernames still takes addresses, and prefers them', async () => {
+  const db = await membersTable();
+  await db.query('UPDATE members SET login = ? WHERE id = 2', [ANA]);
+  const host = await startHost({ usersTable: 'members', usersUsernameColumn: 'login' }, { db });
+  await host.forgot(ANA).expect(200);
+  await host.settle();
+  expect(host.smtp.mails.map(({ recipient }) => recipient)).toEqual([ANA]);
+});

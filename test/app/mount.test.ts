@@ -130,7 +130,9 @@ describe.each([
     const build = (app, { router, requireUser }) =>
       app
         .use('/user', router)
-        .get('/orders', requireUser, (req, res) => res.json(res.locals.sparekeyUser));
+        .get(['/orders', '/shop/orders'], requireUser, (req, res) =>
+          res.json(res.locals.sparekeyUser),
+        );
     const host = await startHost({ publicUrl: 'http://localhost/shop' }, { express, build });
     await host.signUp(ANA);
     expect(host.smtp.mails[0].link).toMatch(/^http:\/\/localhost\/shop\/user\/reset-password/);
@@ -141,6 +143,8 @@ describe.each([
     const { headers } = await host.agent.get('/orders?page=2').expect(303);
     const login = new URL(headers.location, host.origin);
     expect(login.pathname).toBe('/shop/user/login');
+    // A proxy may also leave its sub-path on.
+    await host.agent.get('/shop/orders?page=2').expect('Location', headers.location);
     await host
       .submit('/login', { email: ANA, password: PASSWORD, next: login.searchParams.get('next') })
       .expect('Location', '/shop/orders?page=2');

@@ -1,3 +1,4 @@
+import nodeConsole from 'node:console';
 import { Sequelize } from 'sequelize';
 import { optionsLike } from '../../src/db/connection';
 import { MIGRATIONS } from '../../src/db/migrations';
@@ -20,7 +21,7 @@ onPostgres('on PostgreSQL alone', () => {
   test('a transaction that swallows an error fails, rather than report a commit that did not happen', async () => {
     const site = await startSite('postgres');
     const { db } = site.instance;
-    const warn = jest.spyOn(console, 'warn').mockReturnValue();
+    const warn = jest.spyOn(nodeConsole, 'warn').mockReturnValue();
     afterwards(() => warn.mockRestore());
     const swallowing = db.transaction((transaction) =>
       db.select('SELECT 1 / 0', [], transaction).catch(() => []),

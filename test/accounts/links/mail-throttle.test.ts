@@ -186,3 +186,25 @@ test('a request is answered though an earlier one’s job was deleted with its m
   site.clock.advance(60);
   expect(await site.ask()).toBe(1);
 });
+
+test('a stranger’s sign-up, whose mail is being retried, does not hold back the owner’s reset', async () => {
+  const site = await stoppedSite();
+  site.clock.advance(60);
+  site.smtp.onRecipient = () => Promise.reject(refusal(451, 'Try again later'));
+  await site.post('/sign-up', { email: ANA }).expect(200);
+  await site.settle();
+  site.smtp.onRecipient = () => undefined;
+  expect(await site.ask()).toBe(1);
+  await site.reset(site.smtp.mails.at(-1).token).expect(200);
+});
+
+test('a throttled sign-up of an address with no account adds no audit entry', async () => {
+  const site = await startSite('sqlite');
+  for (let turn = 0; turn < 2; turn += 1) {
+    await site.post('/sign-up', { email: ANA }).expect(200);
+    await site.settle();
+  }
+  expect(await site.db.query('SELECT event FROM sparekey_audit_entries')).toEqual([
+    { event: 'link-sent' },
+  ]);
+});

@@ -83,6 +83,12 @@ test('a code that is given a second time is audited as a wrong one', async () =>
   expect(await site.db.count("sparekey_audit_entries WHERE event = 'code-refused'")).toBe(1);
 });
 
+test('a made-up recovery code is audited as a wrong one', async () => {
+  const site = await siteWithFactor('sqlite');
+  await site.signIn(ANA, PASSWORD, 'a'.repeat(24)).expect(401);
+  expect(await site.db.count("sparekey_audit_entries WHERE event = 'code-refused'")).toBe(1);
+});
+
 test('the code that confirms a change works once', async () => {
   const site = await siteWithFactor('sqlite');
   const proof = { password: PASSWORD, otp: site.nextCode() };

@@ -1,3 +1,4 @@
+import nodeConsole from 'node:console';
 import { ANA, codeOf, siteWithAna, siteWithFactor, times } from '../../support/accounts';
 import { onEachDatabase, onEachServer } from '../../support/databases';
 import { afterwards } from '../../support/machine';
@@ -44,7 +45,7 @@ onEachServer('the transaction of a sign-in', (dialect) => {
       }),
     );
     // Sequelize reports a failed commit on the console.
-    const warn = jest.spyOn(console, 'warn').mockReturnValue();
+    const warn = jest.spyOn(nodeConsole, 'warn').mockReturnValue();
     afterwards(() => warn.mockRestore());
     await site.signIn(ANA).expect(500);
     expect(
@@ -179,4 +180,18 @@ test('each reset exempts its client from the account’s limit for 30 days anew'
   site.clock.advance(DAY);
   await strangersGuess();
   await site.signIn(ANA, NEW_PASSWORD).expect(429);
+});
+
+test("a sign-in past the client's limit shows in no account's trail", async () => {
+  const first = await siteWithAna('sqlite');
+  first.clock.advance(60);
+  const site = await startSite('sqlite', { IP_LIMIT_PER_MINUTE: '1' }, first);
+  await guess(site, BO).expect(401);
+  await guess(site).expect(429);
+  await site.settle();
+  expect(
+    await site.db.query(
+      "SELECT user_id, outcome FROM sparekey_audit_entries WHERE event = 'throttled'",
+    ),
+  ).toEqual([{ user_id: null, outcome: 'client-limit' }]);
 });
