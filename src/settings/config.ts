@@ -78,29 +78,51 @@ export function configFromOptions(options: SparekeyOptions): Config {
   return parse({ ...options }, 'mounted', process.env.NODE_ENV, (name) => name);
 }
 
-/** For commands: the file's options, and from the environment what the file leaves out. */
-export function configFromFile(
-  { name: file, options }: ConfigFile,
+/** The settings that a command takes from the environment, since the file leaves them out. */
+function inheritedSettings(
+  { options }: ConfigFile,
   environment: Record<string, string | undefined>,
   mode: Mode,
-): Config {
+): SettingName[] {
   const named = Object.keys(options);
   const settled = GROUPS.filter((group) => named.some((name) => group.test(name)));
-  const inherited = SETTING_NAMES.filter(
+  return SETTING_NAMES.filter(
     (name) =>
       !named.includes(name) &&
       !settled.some((group) => group.test(name)) &&
       (mode === 'standalone' || !STANDALONE_ONLY.includes(name)) &&
       (!COMMON_NAMES.includes(name) || isValid(name, environment[envName(name)])),
   );
+}
+
+/** The settings that commands take from the environment, and that an app which mounts the file's options never gets. */
+export function settingsNotPassedOn(
+  file: ConfigFile,
+  environment: Record<string, string | undefined>,
+): SettingName[] {
+  return inheritedSettings(file, environment, 'mounted').filter(
+    (name) => !COMMON_NAMES.includes(name) && tidy(name, environment[envName(name)]) !== undefined,
+  );
+}
+
+/** For commands: the file's options, and from the environment what the file leaves out. */
+export function configFromFile(
+  file: ConfigFile,
+  environment: Record<string, string | undefined>,
+  mode: Mode,
+): Config {
+  const { options } = file;
+  const inherited = inheritedSettings(file, environment, mode);
   const input = Object.entries({
     ...Object.fromEntries(inherited.map((name) => [name, environment[envName(name)]])),
     ...options,
     // A transport stands for SMTP, so that neither EMAIL_HOST nor the local inbox is called for.
     ...(Boolean(options.transport) && !options.emailDelivery && { emailDelivery: 'smtp' }),
   }).filter(([name]) => mode !== 'database' || ['sequelize', ...DATABASE_SETTINGS].includes(name));
-  if (named.includes('databaseUrl') && !options.databaseUrl && !options.sequelize)
-    throw new SetupError(`databaseUrl is empty in ${file}. Set the variable that it is read from`);
+  if ('databaseUrl' in options && !options.databaseUrl && !options.sequelize)
+    throw new SetupError(
+      `databaseUrl is empty in ${file.name}. Set the variable that it is read from`,
+    );
   return parse(Object.fromEntries(input), mode, environment.NODE_ENV, (name) =>
     inherited.includes(name) ? envName(name) : name,
   );

@@ -128,6 +128,28 @@ test.each([
   expect(await host.run(['doctor', ...flags])).toMatchObject(says(code, 'stdout', text));
 });
 
+test('doctor names the settings that it reads from the environment and a mounted app never gets', async () => {
+  const options =
+    "publicUrl: 'http://localhost', databaseUrl: 'sqlite::memory:', emailDelivery: 'console', undoDays: 1";
+  const host = hostFolder({
+    [FILE]: `module.exports = { ${options}, loginUrl: '/login' };`,
+    'own-login.cjs': `module.exports = { ${options} };`,
+    '.env': 'BREACH_CHECK=on\nUNDO_DAYS=1\nLOG_LEVEL=warn\nPORT=3000\nTRUST_PROXY=',
+  });
+  const warned = async (...flags) =>
+    (await host.run(['doctor', ...flags], { PASSWORD_MIN_LENGTH: '14' })).stdout.match(
+      /^warn +settings: .*your app does not.*/gm,
+    );
+
+  expect(await warned()).toEqual([
+    expect.stringMatching(/PASSWORD_MIN_LENGTH .*Add passwordMinLength to sparekey.config.cjs/),
+    expect.stringMatching(/BREACH_CHECK .*Add breachCheck to sparekey.config.cjs/),
+  ]);
+  expect(await warned('--config', 'own-login.cjs', '--mounted')).toHaveLength(2);
+  // `sparekey serve` does read the environment.
+  expect(await warned('--config', 'own-login.cjs')).toBeNull();
+});
+
 describe('commands that only look', () => {
   const NOBODY = 'nobody@example.com';
   const CSV = { 'users.csv': `email,password\n${ANA},${HASH}\n` };

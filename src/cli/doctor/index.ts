@@ -6,7 +6,9 @@ import { requireAddress } from '../../flows/operator/users';
 import { Mailer } from '../../mail/mailer';
 import { Texts } from '../../rendering/texts';
 import { Views } from '../../rendering/views';
-import type { Config } from '../../settings/config';
+import { settingsNotPassedOn, type Config } from '../../settings/config';
+import { readEnvironment } from '../../settings/env-file';
+import { envName } from '../../settings/schema';
 import { describeMissing, leavingFileAlone } from '../look';
 import { loadConfig, loadConfigFile } from '../run';
 import { checkAccounts } from './accounts';
@@ -48,8 +50,17 @@ async function loadSettings(mounted: boolean): Promise<{ config: Config; source:
   const file = await loadConfigFile();
   if (file) {
     // A file that names the host's login is for `sparekey(options)`, and is held to its rules.
-    const config = await loadConfig(mounted || file.options.loginUrl ? 'mounted' : 'standalone');
-    return { config, source: `read from ${file.name}; ` };
+    const mode = mounted || file.options.loginUrl ? 'mounted' : 'standalone';
+    const config = await loadConfig(mode);
+    const missed = mode === 'mounted' ? settingsNotPassedOn(file, readEnvironment()) : [];
+    const warnings = missed.map(
+      (name) =>
+        `${envName(name)} is set, and commands use it, but your app does not. Add ${name} to ${file.name}`,
+    );
+    return {
+      config: { ...config, warnings: [...config.warnings, ...warnings] },
+      source: `read from ${file.name}; `,
+    };
   }
   const config = await loadConfig(mounted ? 'command' : 'standalone');
   return { config: mounted ? { ...config, localInbox: false } : config, source: '' };
