@@ -41,7 +41,8 @@ Wrote ${FILE}.${isComplete ? '' : ' Fill in its hashPassword and verifyPassword.
   ${LINES[isModule ? 'module' : 'commonJs'].join('\n  ')}
 
 Then link to /user/forgot-password from your login page. If that page is not /login, change loginUrl
-in the file. "npx sparekey doctor" checks the setup.`);
+in the file. Your app creates Sparekey's tables when it starts. After that, "npx sparekey doctor"
+checks the setup.`);
 }
 
 /** Names come from the database, so control characters are shown as spaces. */
