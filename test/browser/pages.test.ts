@@ -47,6 +47,8 @@ async function findingsOn(tour, locale, inspect) {
   await tour(page, async (name, status, selector) => {
     const reached = [responses.get(page.url()).status(), await page.isVisible(selector)];
     expect([name, ...reached]).toEqual([name, status, true]);
+    for (const [placeholder] of (await page.content()).matchAll(/\{\{\w+\}\}/g))
+      findings.push(`${name}: ${placeholder} is not filled in`);
     for (const finding of await inspect(page, responses)) findings.push(`${name}: ${finding}`);
   });
   return findings;

@@ -265,7 +265,7 @@ export async function mailTour(page, look, locale = 'en') {
     url: `${site.origin}/user/reset-password?token=${'5e'.repeat(64)}`,
     seconds: 3600,
   };
-  const values = { address: LONG_ADDRESS, name: `Acme (${LONG_ADDRESS})` };
+  const values = { address: LONG_ADDRESS, before: 'Laptop', name: `Acme (${LONG_ADDRESS})` };
   const credentials = {
     removed: [{ kind: 'provider', name: values.name }],
     kept: ['Laptop', 'Phone'].map((name) => ({ kind: 'passkey', name })),

@@ -70,7 +70,9 @@ onEachDatabase((dialect) => {
     await site
       .post('/passkeys/edit', { id, name: 'Key', password: PASSWORD, otp: nextCode() })
       .expect(200);
-    expect((await site.smtp.next(ANA)).text).toMatch(/The passkey “.+” of .* is now named “Key”/);
+    expect((await site.smtp.next(ANA)).text).toMatch(
+      /The passkey “<b>Mój klucz 🔑” of .* is now named “Key”/,
+    );
     await site.post('/passkeys/remove', { id, password: PASSWORD, otp: nextCode() }).expect(200);
     expect((await site.smtp.next(ANA)).text).toContain('The passkey “Key” was removed');
     await site.get('/account').expect(200, /Passkey removed.*Passkey renamed.*Passkey added/);
