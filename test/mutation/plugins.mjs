@@ -1,5 +1,5 @@
-import path from 'node:path';
-import { Runner } from './runner.js';
+import { nameOf } from './names.js';
+import { NOT_LISTED, Runner } from './runner.js';
 
 /** Leaves out the mutants that change only what is logged, or the words of an error. */
 const wording = {
@@ -18,20 +18,13 @@ export const tested = [];
 
 /** Prints each mutant that no test noticed as soon as that is known, since a run is long. */
 const survivors = {
-  onMutantTested({ status, fileName, location: { start, end }, replacement, ...mutant }) {
-    tested.push({
-      status,
-      fileName,
-      start,
-      end,
-      replacement,
-      killedBy: mutant.killedBy,
-      reason: mutant.statusReason,
-    });
+  onMutantTested(mutant) {
+    const { status, fileName, location, replacement, killedBy, statusReason: reason } = mutant;
+    if (reason === NOT_LISTED) return;
+    tested.push({ status, fileName, ...location, replacement, killedBy, reason });
     if (status !== 'Survived' && status !== 'NoCoverage') return;
-    const place = `${path.relative('.', fileName)}:${start.line}:${start.column}-${end.line}:${end.column}`;
     const tests = `${mutant.testsCompleted ?? 0} of ${mutant.coveredBy?.length ?? 0} tests`;
-    console.log(`${place} (${tests}) ${replacement.replace(/\s+/g, ' ').slice(0, 80)}`);
+    console.log(nameOf(mutant).replace(' ', ` (${tests}) `));
   },
 };
 

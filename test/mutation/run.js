@@ -1,9 +1,10 @@
-// npm run test:mutation -- [--tests FILE]... [--most N] [--processes N] [--minutes N] [FILE[:LINE-LINE]]...
+// npm run test:mutation -- [--tests FILE]... [--most N] [--only FILE] [--processes N] [--minutes N] [FILE[:LINE-LINE]]...
 const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
 const { ROOT } = require('../support/machine');
+const { readNames } = require('./names');
 const { removeScratch } = require('./runner');
 
 /** The files that hold the guarantees of docs/security.md. */
@@ -31,6 +32,8 @@ const { values, positionals } = parseArgs({
     tests: { type: 'string', multiple: true },
     // How many of the tests that reach a mutant are tried on it.
     most: { type: 'string', default: '12' },
+    // A file of lines that an earlier run printed. Only those mutants are tested.
+    only: { type: 'string' },
     processes: { type: 'string', default: '3' },
     // When the run is given up.
     minutes: { type: 'string', default: '120' },
@@ -62,6 +65,7 @@ function countByFile(mutants) {
 }
 
 async function main() {
+  const only = values.only && readNames(values.only);
   process.chdir(ROOT);
   // The copy that is mutated and the tests' databases go here, so that the tests that are cut short leave nothing behind.
   const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'sparekey-mutation-'));
@@ -90,7 +94,7 @@ async function main() {
     mutate: positionals.length > 0 ? positionals : GUARANTEES,
     plugins: [path.join(__dirname, 'plugins.mjs')],
     testRunner: 'in-process',
-    sparekey: { tests, scratch, leftOut, most: Number(values.most) },
+    sparekey: { tests, scratch, leftOut, most: Number(values.most), only },
     coverageAnalysis: 'perTest',
     ignoreStatic: true,
     ignorers: ['wording'],

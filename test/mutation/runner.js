@@ -1,6 +1,7 @@
 // Stryker's own Jest runner loads every test file again for each mutant, and goes on after a failure.
 const fs = require('node:fs');
 const { setTimeout: sleep } = require('node:timers/promises');
+const { nameOf } = require('./names');
 const { bitsOf, likeliestFirst } = require('./order');
 
 /** Where the first run leaves, for Stryker's other processes, what each test costs and covers. */
@@ -9,6 +10,7 @@ const SURVEY = 'survey.json';
 const KILLS = 'kills.jsonl';
 /** A test that takes this many tenths of a second hangs. They are counted, so that a busy machine stretches them. */
 const PATIENCE = 80;
+const NOT_LISTED = 'Left out by --only';
 
 function readKills() {
   return fs.readFileSync(KILLS, 'utf8').split('\n').filter(Boolean).map(JSON.parse);
@@ -87,6 +89,9 @@ class Runner {
   }
 
   async mutantRun({ activeMutant, testFilter = [], hitLimit }) {
+    // Stryker counts its lines and columns from 0 here, and from 1 in reports.
+    if (this.options.only && !this.options.only.includes(nameOf(activeMutant, 1)))
+      return { status: 'error', errorMessage: NOT_LISTED };
     this.survey ??= JSON.parse(fs.readFileSync(SURVEY, 'utf8'));
     const withMutant = (test) => {
       Object.assign(this.stryker, { activeMutant: activeMutant.id, hitCount: 0, hitLimit });
@@ -127,4 +132,4 @@ class Runner {
   }
 }
 
-module.exports = { Runner, removeScratch };
+module.exports = { NOT_LISTED, Runner, removeScratch };
