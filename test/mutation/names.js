@@ -1,11 +1,12 @@
 const fs = require('node:fs');
 const path = require('node:path');
+const { ROOT } = require('../support/machine');
 
 /** A mutant's place and its replacement. `shift` is added to its lines and columns. */
 function nameOf({ fileName, location: { start, end }, replacement }, shift = 0) {
   const at = ({ line, column }) => `${line + shift}:${column + shift}`;
   const code = replacement.replace(/\s+/g, ' ').slice(0, 80).trim();
-  return `${path.relative('.', fileName)}:${at(start)}-${at(end)} ${code}`;
+  return `${path.relative(ROOT, fileName)}:${at(start)}-${at(end)} ${code}`;
 }
 
 /** The names of the survivors in a run's saved output. */
