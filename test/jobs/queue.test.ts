@@ -80,6 +80,24 @@ test('removing a job spares the others, and a later one with its id', async () =
   expect([await one.find(id), await one.find('turn')]).not.toContain(null);
 });
 
+test('putting a job off moves no other, and none that a worker holds', async () => {
+  const { one, id, clock, claims } = await twoWorkers('sqlite');
+  await claims(one);
+  const held = (await one.find(id)).toJSON();
+  const [late, other] = await times(2, (turn) => one.enqueueAs(`${turn}`, 'callback', {}, clock()));
+  for (const job of [held, late]) await one.delay(job, clock() + 99_000);
+  const moved = async (job) => (await one.find(job.id)).runAt - job.runAt;
+  expect(await Promise.all([held, late, other].map(moved))).toEqual([0, 99_000, 0]);
+});
+
+test('a job that cannot be stored is not taken for one whose id is in use', async () => {
+  const { instance, db } = await startSite('sqlite', {}, { worker: false });
+  await db.query('DROP TABLE sparekey_jobs');
+  await expect(instance.queue.enqueueAs('turn', 'callback', {}, 0)).rejects.toThrow(
+    'no such table',
+  );
+});
+
 test('an alarm goes off once, when its job falls due', async () => {
   const { one, id, clock, claims } = await twoWorkers('sqlite');
   expect([one.takeAlarm(), one.takeAlarm()]).toEqual([true, false]);

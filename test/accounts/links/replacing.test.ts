@@ -148,3 +148,38 @@ test('the cooldown holds for a request that is judged just as the earlier mail i
   expect([site.smtp.unread().length, await site.db.count('sparekey_jobs')]).toEqual([1, 0]);
   await site.open(site.smtp.unread()[0].link).expect(200);
 });
+
+test('a link whose mail may have arrived outlives a second attempt that is refused', async () => {
+  const site = await siteWithAna('sqlite');
+  await site.settle();
+  site.clock.stopAt();
+  loseNextAnswer(site);
+  const { token } = await site.requestLink(ANA);
+  await eventually(() => failedJobs(site));
+  site.smtp.onRecipient = () => Promise.reject(refusal(451, 'Try again later'));
+  site.clock.advance(2);
+  await eventually(() => site.db.count("sparekey_jobs WHERE last_error LIKE '%451%'"));
+  await site.reset(token).expect(200);
+});
+
+test('a link that cannot be stored shows as a failed attempt, and is mailed later', async () => {
+  const site = await siteWithAna('sqlite');
+  await site.settle();
+  site.clock.stopAt();
+  await site.db.query(
+    "CREATE TRIGGER broken BEFORE INSERT ON sparekey_reset_tokens BEGIN SELECT json('{'); END",
+  );
+  await site.forgot(ANA).expect(200);
+  await eventually(() => failedJobs(site));
+  await site.db.query('DROP TRIGGER broken');
+  site.clock.advance(2);
+  await site.reset((await site.smtp.next(ANA)).token).expect(200);
+});
+
+test('a welcome link offers no form once its address has an account', async () => {
+  const site = await startSite('sqlite');
+  await site.post('/sign-up', { email: ANA }).expect(200);
+  const { link } = await site.smtp.next(ANA);
+  await site.db.query('INSERT INTO sparekey_users (email, created_at) VALUES (?, 0)', [ANA]);
+  await site.open(link).expect(410);
+});

@@ -6,7 +6,7 @@ import { createMigratedDatabase } from '../../support/databases';
 import { createStore, startHost } from '../../support/host';
 import { afterwards, eventually } from '../../support/machine';
 import { beforeNext } from '../../support/moments';
-import { PASSWORD } from '../../support/visitor';
+import { NEW_PASSWORD, PASSWORD } from '../../support/visitor';
 
 const HASH = hashSync(PASSWORD);
 const CHANGED = 'Your Sparekey password was changed';
@@ -148,4 +148,29 @@ test("a sign-in never upgrades a hash in the host's store, where it could overwr
   host.store.users[0].passwordHash = bcrypt.hashSync(PASSWORD, 4);
   await host.signIn(ANA).expect(200);
   expect(host.store.setPassword).not.toHaveBeenCalled();
+});
+
+test('a link that cannot be spent after the store’s write leaves the whole finish to the job', async () => {
+  const host = await hostWithLink();
+  host.atNextWrite(async (write) => {
+    write();
+    await host.db.query(
+      "CREATE TRIGGER broken BEFORE UPDATE OF used ON sparekey_reset_tokens BEGIN SELECT json('{'); END",
+    );
+  });
+  await host.reset(host.token).expect(500);
+  expect(await host.told()).toEqual([[], 0]);
+  await host.db.query('DROP TRIGGER broken');
+  host.clock.advance(7);
+  await host.sparekey.runJobs();
+  expect(await host.told()).toEqual([[CHANGED], 1]);
+  expect(await codeOf(host.reset(host.token, 'one more long password'))).toBe('link-used');
+});
+
+test('a change of password in a store is reported as made, and keeps its sign-in', async () => {
+  const host = await hostWithLink();
+  await host.signIn(ANA).expect(200);
+  const fields = { password: PASSWORD, password1: NEW_PASSWORD, password2: NEW_PASSWORD };
+  expect(await codeOf(host.post('/change-password', fields))).toBe('ok');
+  expect([await host.isSignedIn(), await host.told()]).toEqual([true, [[CHANGED], 1]]);
 });

@@ -220,6 +220,28 @@ test('the time of looking an account up counts as part of its check', async () =
   expect(observe.mock.calls[0][1]).toBeGreaterThanOrEqual(lookUp);
 });
 
+test('a password that is checked in several spellings makes no later failure slower', async () => {
+  const site = await siteWithAna('sqlite');
+  await site.settle();
+  const { decoys, hasher } = site.instance;
+  const observe = jest.spyOn(decoys, 'observe').mockReturnValue();
+  jest.spyOn(hasher, 'spellings').mockReturnValue(['one', 'two', 'three']);
+  jest.spyOn(hasher, 'verify').mockImplementation(async () => (skip(30), false));
+  await site.signIn(ANA).expect(401);
+  expect(Math.floor(observe.mock.calls[0][1] / 10_000)).toBe(1);
+});
+
+test('a passkey is asked to verify its user, and a provider’s identity is never taken for one', async () => {
+  const site = await passkeySite('sqlite');
+  await addPasskey(site);
+  expect(requestOn(await site.visitor().get('/login')).userVerification).toBe('required');
+  await site.db.query("UPDATE sparekey_credentials SET kind = 'provider'");
+  const [{ id }] = await site.db.query('SELECT id FROM sparekey_credentials');
+  expect(await codeOf(site.post('/passkeys/remove', { id, password: PASSWORD }))).toBe(
+    'credential-gone',
+  );
+});
+
 test('a look-up that stalls does not hold back the failed sign-ins that follow', async () => {
   const site = await siteWithAna('sqlite');
   await site.settle();

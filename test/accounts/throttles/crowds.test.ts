@@ -49,6 +49,25 @@ test('attempts that a dead instance left under way count as failed after a wait'
   await site.signIn(ANA).expect(429);
 });
 
+test('attempts that are alive on one full counter are not written off with those on another', async () => {
+  const site = await siteWithAna('sqlite', SETTINGS);
+  await from(site, 1).signIn(ANA, 'a wrong guess').expect(401);
+  // The client's own counter is filled by another instance, and the account's partly by this one.
+  const release = holdChecks(site);
+  const first = times(1, () => from(site, 2).signIn(ANA));
+  await eventually(() => site.db.count("sparekey_counters WHERE id LIKE 'sign-in-%' AND pending"));
+  await site.db.query(
+    "UPDATE sparekey_counters SET hits = 99, pending = 99 WHERE id LIKE 'sign-in-%'",
+  );
+  const reads = jest.spyOn(site.instance.db.rows.Counter, 'having');
+  const late = times(1, () => from(site, 1).signIn(ANA));
+  await eventually(() => reads.mock.calls.length > 0, 'the sign-in to wait');
+  skip(21);
+  expect(statuses(await late)).toEqual({ 503: 1 });
+  release();
+  expect(statuses(await first)).toEqual({ 200: 1 });
+});
+
 test('a sign-in that is refused for lack of room is neither looked up nor counted', async () => {
   const site = await siteWithAna('sqlite', SETTINGS);
   const release = holdChecks(site);

@@ -1,13 +1,16 @@
+import { hashSync } from '@node-rs/argon2';
 import { setDisabled } from '../../../src/flows/operator/accounts';
 import { ANA, codeOf, enrol, siteWithAna, siteWithFactor } from '../../support/accounts';
 import { changeAddress, undo } from '../../support/changes';
-import { onEachDatabase } from '../../support/databases';
+import { createMigratedDatabase, onEachDatabase } from '../../support/databases';
+import { startHost } from '../../support/host';
 import { eventually } from '../../support/machine';
 import { beforeNext } from '../../support/moments';
 import {
   addPasskey,
   beginAdding,
   createPasskey,
+  ORIGIN,
   passkeySite,
   requestOn,
   signInWith,
@@ -232,4 +235,35 @@ test('of two changes that take the same place in an account’s order, the later
   jest.spyOn(site.instance.db.models.Change, 'findOne').mockResolvedValueOnce(null);
   await site.post('/passkeys/add', { name: 'Late', passkey }).expect(503);
   expect(await site.db.count('sparekey_credentials')).toBe(1);
+});
+
+test('an undo page lists only what will be undone, and its one mailbox gets one notice', async () => {
+  const site = await siteWithFactor('sqlite');
+  await site
+    .post('/two-factor/recovery-codes', { password: PASSWORD, otp: site.nextCode() })
+    .expect(200);
+  await site.smtp.next(ANA);
+  const { body } = await site.open(site.notice.link).accept('json').expect(200);
+  expect(body.undoes).toEqual(['factor', 'sign-ins']);
+  await undo(site, site.notice).expect(200);
+  await site.settle();
+  expect(site.smtp.unread()).toHaveLength(1);
+});
+
+test("a reset closes the intruder's undo link, though the host stores the owner's address in mixed case", async () => {
+  const stored = 'Ana@example.com';
+  const db = await createMigratedDatabase('sqlite');
+  await db.query('CREATE TABLE members (id INTEGER PRIMARY KEY, email TEXT, password TEXT)');
+  await db.query('INSERT INTO members VALUES (7, ?, ?)', [stored, hashSync(PASSWORD)]);
+  const host = await startHost({ publicUrl: ORIGIN, usersTable: 'members' }, { db });
+  async function addPasskeyAs(email) {
+    await db.query('UPDATE members SET email = ?', [email]);
+    await host.signIn(email).expect(200);
+    return (await addPasskey(host, email, { email })).notice;
+  }
+  const [owners, intruders] = [await addPasskeyAs(stored), await addPasskeyAs(EVE)];
+  await db.query('UPDATE members SET email = ?', [stored]);
+  await host.reset((await host.requestLink(ANA)).token).expect(200);
+  await host.open(intruders.link).expect(410);
+  await host.open(owners.link).expect(200);
 });
