@@ -1,5 +1,5 @@
 import { nameOf } from './names.js';
-import { NOT_LISTED, Runner } from './runner.js';
+import { Runner } from './runner.js';
 
 /** Leaves out the mutants that change only what is logged, or the words of an error. */
 const wording = {
@@ -15,12 +15,14 @@ const wording = {
 };
 
 export const tested = [];
+/** The names that --only gives, if any. */
+export const listed = new Set();
 
 /** Prints each mutant that no test noticed as soon as that is known, since a run is long. */
 const survivors = {
   onMutantTested(mutant) {
     const { status, fileName, location, replacement, killedBy, statusReason: reason } = mutant;
-    if (reason === NOT_LISTED) return;
+    if (listed.size > 0 && !listed.has(nameOf(mutant))) return;
     tested.push({ status, fileName, ...location, replacement, killedBy, reason });
     if (status !== 'Survived' && status !== 'NoCoverage') return;
     const tests = `${mutant.testsCompleted ?? 0} of ${mutant.coveredBy?.length ?? 0} tests`;

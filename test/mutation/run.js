@@ -82,7 +82,8 @@ async function main() {
   const leftOut = path.join(scratch, 'left-out.txt');
   const tests = (values.tests ?? defaultTests()).map((file) => path.relative(ROOT, file));
   const { Stryker } = await import('@stryker-mutator/core');
-  const { tested } = await import('./plugins.mjs');
+  const { listed, tested } = await import('./plugins.mjs');
+  for (const name of only ?? []) listed.add(name);
   // Also for a run that is stopped.
   process.on('exit', () => {
     if (tested.length === 0) return;

@@ -10,7 +10,6 @@ const SURVEY = 'survey.json';
 const KILLS = 'kills.jsonl';
 /** A test that takes this many tenths of a second hangs. They are counted, so that a busy machine stretches them. */
 const PATIENCE = 80;
-const NOT_LISTED = 'Left out by --only';
 
 function readKills() {
   return fs.readFileSync(KILLS, 'utf8').split('\n').filter(Boolean).map(JSON.parse);
@@ -91,7 +90,7 @@ class Runner {
   async mutantRun({ activeMutant, testFilter = [], hitLimit }) {
     // Stryker counts its lines and columns from 0 here, and from 1 in reports.
     if (this.options.only && !this.options.only.includes(nameOf(activeMutant, 1)))
-      return { status: 'error', errorMessage: NOT_LISTED };
+      return { status: 'error', errorMessage: 'Left out by --only' };
     this.survey ??= JSON.parse(fs.readFileSync(SURVEY, 'utf8'));
     const withMutant = (test) => {
       Object.assign(this.stryker, { activeMutant: activeMutant.id, hitCount: 0, hitLimit });
@@ -132,4 +131,4 @@ class Runner {
   }
 }
 
-module.exports = { NOT_LISTED, Runner, removeScratch };
+module.exports = { Runner, removeScratch };

@@ -171,6 +171,6 @@ test('a change of password in a store is reported as made, and keeps its sign-in
   const host = await hostWithLink();
   await host.signIn(ANA).expect(200);
   const fields = { password: PASSWORD, password1: NEW_PASSWORD, password2: NEW_PASSWORD };
-  expect(await codeOf(host.post('/change-password', fields))).toBe('ok');
+  await host.submit('/change-password', fields).expect('Location', /notice=password-changed/);
   expect([await host.isSignedIn(), await host.told()]).toEqual([true, [[CHANGED], 1]]);
 });
