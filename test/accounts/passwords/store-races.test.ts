@@ -51,6 +51,27 @@ test('a password that the host sets after the link was checked is not overwritte
   expect(await host.db.count('sparekey_jobs')).toBe(0);
 });
 
+test('a link that ends after it was checked writes nothing to the store', async () => {
+  const host = await hostWithLink({
+    checkPassword: async () => {
+      await host.db.query("UPDATE sparekey_reset_tokens SET ended = 'replaced'");
+    },
+  });
+  expect(await codeOf(host.reset(host.token))).toBe('link-used');
+  expect(host.store.setPassword).not.toHaveBeenCalled();
+});
+
+test('a sign-in that ends after it was checked changes no password in the store', async () => {
+  const host = await hostWithLink({
+    checkPassword: async () => void (await host.db.query('DELETE FROM sparekey_sessions')),
+  });
+  await host.signIn(ANA).expect(200);
+  const fields = { password: PASSWORD, password1: NEW_PASSWORD, password2: NEW_PASSWORD };
+  await host.submit('/change-password', fields);
+  expect(await host.db.count('sparekey_sessions')).toBe(0);
+  expect(host.store.setPassword).not.toHaveBeenCalled();
+});
+
 test('a store that fails just before the write holds up no second try', async () => {
   const host = await hostWithLink({
     checkPassword: jest.fn().mockImplementationOnce(() => {
