@@ -83,6 +83,24 @@ test("a client's sign-in under way does not use up its allowance for a reset req
   await site.forgot(ANA).expect(429);
 });
 
+test('a reset request is accepted when the sign-in that filled its limit succeeds just afterwards', async () => {
+  const first = await siteWithAna('sqlite');
+  first.clock.advance(60);
+  const site = await startSite('sqlite', { IP_LIMIT_PER_MINUTE: '1' }, first);
+  const { hasher, counters } = site.instance;
+  let forgot;
+  beforeNext(hasher, 'verify', () => {
+    const counted = new Promise((resolve) =>
+      beforeNext(counters, 'judge', () => (resolve(), signIn)),
+    );
+    forgot = codeOf(site.forgot(ANA));
+    return counted;
+  });
+  const signIn = codeOf(site.signIn(ANA));
+  expect([await signIn, await forgot]).toEqual(['ok', 'ok']);
+  await site.open((await site.smtp.next(ANA)).link).expect(200);
+});
+
 test("a request past the client's limit is not queued, and the refusal is audited once", async () => {
   const site = await startSite('sqlite', { IP_LIMIT_PER_MINUTE: '1' });
   site.clock.stopAt();
@@ -125,6 +143,18 @@ test('a database that does not report the count lets no request through', async 
   afterwards(() => unreported.mockRestore());
   await site.forgot(ANA).expect(500);
   await site.signIn(ANA).expect(500);
+});
+
+test('sign-ins that the database failed to count do not keep their owner out afterwards', async () => {
+  const site = await siteWithAna('sqlite');
+  await site.settle();
+  const failing = jest
+    .spyOn(site.instance.db.dialect, 'addHits')
+    .mockRejectedValue(new Error('A fault'));
+  afterwards(() => failing.mockRestore());
+  for (let turn = 0; turn < 10; turn += 1) await site.signIn(ANA).expect(500);
+  failing.mockRestore();
+  await site.signIn(ANA).timeout(10_000).expect(200);
 });
 
 test('the counters name no address and no client', async () => {
