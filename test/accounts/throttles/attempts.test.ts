@@ -93,11 +93,11 @@ test('a reset request is accepted when the sign-in that filled its limit succeed
     const counted = new Promise((resolve) =>
       beforeNext(counters, 'judge', () => (resolve(), signIn)),
     );
-    forgot = codeOf(site.forgot(ANA));
+    forgot = site.submit('/forgot-password', { email: ANA }).then(({ text }) => text);
     return counted;
   });
   const signIn = codeOf(site.signIn(ANA));
-  expect([await signIn, await forgot]).toEqual(['ok', 'ok']);
+  expect([await signIn, await forgot]).toEqual(['ok', expect.stringContaining('Check your')]);
   await site.open((await site.smtp.next(ANA)).link).expect(200);
 });
 
