@@ -362,7 +362,11 @@ async function planOfSearch(site, email) {
   const { db, users } = site.instance;
   const { bind, values } = binder();
   const where = users.table.mayHaveAddress([email], bind);
-  return JSON.stringify(await db.select(`EXPLAIN SELECT * FROM Users WHERE ${where}`, values));
+  // MySQL 9 gives a tree unless it is asked for a table.
+  const format = site.db.dialect === 'mysql' ? 'FORMAT=TRADITIONAL' : '';
+  return JSON.stringify(
+    await db.select(`EXPLAIN ${format} SELECT * FROM Users WHERE ${where}`, values),
+  );
 }
 
 onPostgres('on PostgreSQL alone', () => {
