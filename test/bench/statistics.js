@@ -20,6 +20,19 @@ function aucError(these, those) {
   return Math.sqrt((these.length + those.length + 1) / (12 * these.length * those.length));
 }
 
+/** For each two samples that follow one another and differ in group, by how much the one of `group` is slower. */
+function neighbourGaps(samples, group) {
+  const gaps = [];
+  for (let index = 1; index < samples.length; index += 1) {
+    const [first, second] = [samples[index - 1], samples[index]];
+    if (first.group === second.group) continue;
+    gaps.push(first.group === group ? first.ms - second.ms : second.ms - first.ms);
+    // No sample is in two pairs.
+    index += 1;
+  }
+  return gaps;
+}
+
 function shuffled(values) {
   return values
     .map((value) => ({ value, rank: Math.random() }))
@@ -27,4 +40,4 @@ function shuffled(values) {
     .map(({ value }) => value);
 }
 
-module.exports = { percentile, median, auc, aucError, shuffled };
+module.exports = { percentile, median, auc, aucError, neighbourGaps, shuffled };

@@ -15,6 +15,11 @@ import { addressOf, findAccounts, type User } from '../users/user';
 
 /** A slower look-up is a stall of the database, which should not delay the failures that come after it. */
 const LONGEST_LOOK_UP = SECOND;
+/**
+ * The milliseconds that a failure is given to be counted and queued. That work is slower after the long
+ * sleep that follows a cheap hash than just after a dear one, so the answer waits for these to pass too.
+ */
+const TIME_TO_RECORD = 10;
 
 export type PasswordCheck = Uses<
   'passwordChecks' | 'counters' | 'users' | 'decoys' | 'hasher' | 'queue' | 'log'
@@ -50,11 +55,13 @@ async function countAndCompare<Result>(
   const { counters } = services;
   const also = use.also ? [use.also] : [];
   const byClient: Counted = [SIGN_IN_BY_CLIENT, email, client.network];
+  let answerAt = 0;
   const under = (...limits: Counted[]): Promise<{ result: { used: Result } | null } | Refusal> =>
     counters.attempt(
       [...also, ...limits],
       async (attempt) => {
-        const user = await compare(services, email, password);
+        const { user, failureAt } = await compare(services, email, password);
+        answerAt = failureAt + TIME_TO_RECORD;
         return user && { used: await use.run(user, attempt) };
       },
       (result, limit) =>
@@ -76,7 +83,12 @@ async function countAndCompare<Result>(
     email,
     client: client.address,
   });
+  await sleepUntil(answerAt);
   return { result: fail('credentials-wrong') };
+}
+
+function sleepUntil(time: number): Promise<void> {
+  return sleep(Math.max(0, time - performance.now()));
 }
 
 /** Gives the account whose password this is. A failure costs one hash and takes the same time, with an account or without. */
@@ -84,7 +96,7 @@ async function compare(
   services: PasswordCheck,
   email: string,
   password: string,
-): Promise<User | null> {
+): Promise<{ user: User | null; failureAt: number }> {
   const { decoys, hasher, passwordChecks } = services;
   const decoy = await decoys.for(email);
   const hashes = hasher.spellings(password).length;
@@ -104,10 +116,10 @@ async function compare(
   });
   if (user && stored && matches) {
     await passwordChecks.gather();
-    return user;
+    return { user, failureAt };
   }
-  await sleep(Math.max(0, failureAt - performance.now()));
-  return null;
+  await sleepUntil(failureAt);
+  return { user: null, failureAt };
 }
 
 /** For someone signed in who must prove the password again. */

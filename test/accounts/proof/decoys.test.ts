@@ -3,6 +3,8 @@ import bcrypt from 'bcrypt';
 import fc from 'fast-check';
 import { times } from '../../support/accounts';
 import { onEachDatabase } from '../../support/databases';
+import { afterwards } from '../../support/machine';
+import { afterNext } from '../../support/moments';
 import { startSite } from '../../support/site';
 
 const [ARGON2, BCRYPT] = [hashSync('x', { memoryCost: 8, timeCost: 1 }), bcrypt.hashSync('x', 4)];
@@ -42,6 +44,20 @@ onEachDatabase((dialect) => {
       expect(performance.now() - started).toBeGreaterThan(800);
     }
   });
+});
+
+// The statements are slower after a long sleep than after a hash, so they must not come last.
+test('a failed sign-in waits again after it has been counted and queued', async () => {
+  const site = await siteWith('sqlite', [ARGON2]);
+  await site.signIn('first@example.com').expect(401);
+  jest.spyOn(site.instance.decoys, 'slowestCheck').mockReturnValue(500);
+  // With this clock standing still, each wait for the same moment takes its full length.
+  const still = jest.spyOn(performance, 'now').mockReturnValue(performance.now());
+  afterwards(() => still.mockRestore());
+  let queuedAt;
+  afterNext(site.instance.queue, 'enqueue', () => (queuedAt = Date.now()));
+  await site.signIn('user0@example.com').expect(401);
+  expect(Date.now() - queuedAt).toBeGreaterThan(500);
 });
 
 // A stranger's check that outlasts the wait is answered later than an account with a cheap hash ever is.

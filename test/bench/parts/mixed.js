@@ -3,7 +3,7 @@ const { PASSWORD } = require('../../support/visitor');
 const { driveStrictly } = require('../load');
 const { address } = require('../people');
 const { figure, within } = require('../report');
-const { auc, aucError, median, shuffled } = require('../statistics');
+const { auc, aucError, median, neighbourGaps, shuffled } = require('../statistics');
 const { createAccounts, startSparekey } = require('../subjects/sparekey');
 
 const AT_EACH_END = 16;
@@ -33,25 +33,42 @@ module.exports = async function mixed(bench) {
     stranger: (index) => address(middle + index, false),
   };
   async function sample(probes) {
-    const times = { usual: [], cheap: [], stranger: [] };
+    const samples = [];
     await driveStrictly(sparekey, { clients: 1, most: probes.length }, async (connection, turn) => {
       const { group, index } = probes[turn];
-      times[group].push((await connection.send(sparekey.failSignIn(groups[group](index)))).ms);
+      const { ms } = await connection.send(sparekey.failSignIn(groups[group](index)));
+      samples.push({ group, ms });
     });
-    return times;
+    return samples;
   }
 
   const indexes = (count) => Array.from({ length: count }, (_, index) => index);
   await sample(indexes(timingWarmUp).map((index) => ({ group: 'stranger', index: each + index })));
-  const times = await sample(
+  const samples = await sample(
     shuffled(
       Object.keys(groups).flatMap((group) => indexes(each).map((index) => ({ group, index }))),
     ),
   );
-  return ['usual', 'cheap'].map((group) => ({
-    name: `Timing AUC, failed sign-in, ${manyUsers} mixed hashes: a ${group} one`,
-    value: auc(times[group], times.stranger),
-    target: within(0.02, 0.5),
-    note: `${2 * each} samples, standard error ${aucError(times[group], times.stranger).toFixed(3)}; medians ${figure(median(times[group]))} ms known, ${figure(median(times.stranger))} unknown`,
-  }));
+  const timesOf = (group) => samples.filter((one) => one.group === group).map(({ ms }) => ms);
+  return ['usual', 'cheap'].flatMap((group) => {
+    const [known, unknown] = [timesOf(group), timesOf('stranger')];
+    // The wait drifts during a run, which hides a small difference from the AUC but not from neighbours.
+    const gaps = neighbourGaps(
+      samples.filter((one) => one.group === group || one.group === 'stranger'),
+      group,
+    );
+    return [
+      {
+        name: `Timing AUC, failed sign-in, ${manyUsers} mixed hashes: a ${group} one`,
+        value: auc(known, unknown),
+        target: within(0.02, 0.5),
+        note: `${2 * each} samples, standard error ${aucError(known, unknown).toFixed(3)}; medians ${figure(median(known))} ms known, ${figure(median(unknown))} unknown`,
+      },
+      {
+        name: `Slower than the stranger next to it: a ${group} one`,
+        value: gaps.filter((gap) => gap > 0).length / gaps.length,
+        note: `${gaps.length} pairs, standard error ${(0.5 / Math.sqrt(gaps.length)).toFixed(3)}; median gap ${median(gaps).toFixed(2)} ms`,
+      },
+    ];
+  });
 };
